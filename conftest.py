@@ -1,0 +1,30 @@
+"""Set-up shared by the tests and the examples in docstrings."""
+
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+import structpop
+
+os.environ["MPLBACKEND"] = "Agg"
+settings.register_profile("quick", derandomize=True, deadline=None, max_examples=60, database=None)
+settings.load_profile("quick")
+
+_REFERENCE = os.environ.get("STRUCTPOP_REFERENCE_DATA")
+_REFERENCE = _REFERENCE and Path(_REFERENCE).resolve()
+
+
+@pytest.fixture(autouse=True)
+def _scratch_folder(tmp_path, monkeypatch, doctest_namespace):
+    monkeypatch.chdir(tmp_path)
+    doctest_namespace["sp"] = structpop
+
+
+@pytest.fixture(scope="session")
+def reference():
+    """The folder of other people's data, which the project does not ship."""
+    if not _REFERENCE:
+        pytest.skip("set STRUCTPOP_REFERENCE_DATA to the folder that holds data/ and reference/")
+    return _REFERENCE

@@ -1,0 +1,185 @@
+"""What is odd about a life cycle, in plain words."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from structpop.analysis.cohort import immortal_stages
+from structpop.analysis.dominance import Dominance
+from structpop.analysis.eigenanalysis import breeding_rate, dominance_of, reproduction_of
+from structpop.builders.matrix import as_model
+from structpop.errors import listing
+from structpop.model import Model
+from structpop.model.model import Initial
+from structpop.results import Result
+from structpop.tables import Array, Table, printable
+
+
+@dataclass(frozen=True)
+class Finding:
+    """One thing to know about a model: its kind, the stages concerned, and a sentence."""
+
+    kind: str
+    stages: tuple[str, ...]
+    message: str
+
+    def __str__(self) -> str:
+        return self.message
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Check(Result):
+    """The findings about a model; iterating over it gives them.
+
+    Attributes
+    ----------
+    irreducible
+        Whether every stage leads to every other.
+    primitive
+        Whether, besides, the structure settles instead of cycling.
+    """
+
+    findings: tuple[Finding, ...]
+    irreducible: bool
+    primitive: bool
+
+    def __iter__(self) -> Iterator[Finding]:
+        return iter(self.findings)
+
+    def __len__(self) -> int:
+        return len(self.findings)
+
+    def summary(self) -> str:
+        if not self.findings:
+            return "No findings: every stage leads to every other, and the structure settles."
+        return f"{len(self.findings)} finding{'s' * (len(self.findings) > 1)}."
+
+    def table(self) -> Table:
+        columns = {
+            "kind": [finding.kind for finding in self],
+            "stages": [", ".join(finding.stages) for finding in self],
+            "message": [finding.message for finding in self],
+        }
+        return Table.of("Findings", columns)
+
+    def to_text(self, *, notes: bool = True) -> str:
+        lines = [self.summary(), *(f"- {finding}" for finding in self)]
+        return printable("\n".join([*lines, *(f"Note: {note}" for note in self.notes if notes)]))
+
+
+def check(model: Model | Any, *, at: Initial | None = None) -> Check:
+    """Look through the life-cycle graph for what is often a mistake, or changes the analysis.
+
+    The kinds of finding are ``unreachable``, ``dead_end``, ``immortal``, ``no_reproduction``,
+    ``reducible``, ``periodic``, ``non_breeding_growth`` and ``unused_parameter``.
+
+    Examples
+    --------
+    >>> [(finding.kind, finding.stages) for finding in sp.check(sp.load("bas"))]
+    [('dead_end', ('age_3',)), ('dead_end', ('age_4',)), ('reducible', ('age_3', 'age_4'))]
+    """
+    model = as_model(model)
+    projection = model._projection(at)
+    found, reproduction = dominance_of(projection), reproduction_of(projection)
+    notes = [*model.notes, *projection.notes]
+    survival = None if reproduction is None else projection.part("survival")
+    if survival is None:
+        notes.append("Without a split into survival and fecundity, immortal stages cannot be seen.")
+    findings = [
+        Finding(kind, tuple(model.stages[i] for i in rows), message)
+        for kind, rows, message in _findings(found, model.stages, survival, reproduction)
+    ]
+    findings += [
+        Finding("unused_parameter", (), f"No formula uses the parameter {name!r}.")
+        for name in model.parameters
+        if name not in model._plan.all_names
+    ]
+    irreducible = len(found.classes) == 1 and found.rate > 0
+    return Check(
+        findings=tuple(findings),
+        irreducible=irreducible,
+        primitive=irreducible and found.period == 1,
+        notes=tuple(notes),
+    )
+
+
+def _findings(
+    found: Dominance, stages: Sequence[str], survival: Array | None, reproduction: Array | None
+) -> Iterator[tuple[str, Any, str]]:
+    def named(rows: Any) -> str:
+        return listing(stages[i] for i in rows)
+
+    graph, every = found.structure, range(len(stages))
+    breeding = [found.classes[place] for place in found.breeding_classes(reproduction)]
+    core = [int(i) for members in breeding for i in members]
+    if not core:
+        yield (
+            "no_reproduction",
+            every,
+            f"No offspring can go on to breed, so {named(every)} cannot be renewed.",
+        )
+    # With no cycle to start from, judge by the newborns (or the first stage) and the parents.
+    sources, sinks = core or [0], core
+    if reproduction is not None and not core and reproduction.any():
+        sources, sinks = (
+            list(np.flatnonzero(reproduction.any(1))),
+            list(np.flatnonzero(reproduction.any(0))),
+        )
+    for i in np.flatnonzero(~graph.downstream(sources)).tolist():
+        yield (
+            "unreachable",
+            [i],
+            (
+                f"Stage {stages[i]!r} is unreachable: no newborn can ever get there. Is an "
+                f"arrow into it missing?"
+            ),
+        )
+    for i in np.flatnonzero(~graph.upstream(sinks)).tolist() if sinks else ():
+        yield (
+            "dead_end",
+            [i],
+            (
+                f"Stage {stages[i]!r} is a dead end: its members add nothing to future "
+                f"breeding. That "
+                "is right for a post-reproductive stage; otherwise an arrow out of it is missing."
+            ),
+        )
+    for i in () if survival is None else np.flatnonzero(immortal_stages(survival)).tolist():
+        yield "immortal", [i], f"Stage {stages[i]!r} is immortal: nobody who gets there ever dies."
+    if len(found.classes) > 1:
+        main = max(breeding or found.classes, key=len)
+        apart = np.setdiff1d(every, main)
+        yield (
+            "reducible",
+            apart,
+            (
+                f"The life cycle is reducible: there is no way from {named(main)} to "
+                f"{named(apart)} and "
+                "back, so the long run can depend on the starting stages."
+            ),
+        )
+    for members in found.classes:
+        if (period := graph.period(members)) > 1:
+            yield (
+                "periodic",
+                members,
+                (
+                    f"The cycle through {named(members)} is periodic (imprimitive), with period "
+                    f"{period}: its structure oscillates and never settles."
+                ),
+            )
+    if core and (rate := breeding_rate(found, reproduction)) < found.rate * (1 - 1e-12):
+        rows = np.concatenate(found.leading)
+        yield (
+            "non_breeding_growth",
+            rows,
+            (
+                f"λ = {found.rate:.6g} is only the rate at which {named(rows)} lingers; the "
+                f"breeders "
+                f"decline faster, at {rate:.6g}."
+            ),
+        )

@@ -1,0 +1,48 @@
+"""Starting abundances, by stage."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from structpop.analysis.eigenanalysis import dominance_of
+from structpop.errors import ModelError
+from structpop.model import Model
+from structpop.model.model import Initial, checked_initial
+from structpop.tables import Array
+
+LARGEST_COUNT = 2.0**53
+
+
+def starting_abundance(model: Model, initial: Initial | None, whole: bool = False) -> Array:
+    """The start as given or as the model carries it; a total follows the stable structure."""
+    given = (
+        model.initial
+        if initial is None
+        else checked_initial(initial, model.stages, model.all_stages)
+    )
+    if given is None:
+        raise ModelError(
+            "the model has no initial abundances. Give initial: a number for each stage, "
+            "or one total."
+        )
+    counts = np.atleast_1d(np.array(given, dtype=float))
+    if whole and (fractional := np.abs(counts - np.round(counts)) > 1e-9).any():
+        i = int(np.argmax(fractional))
+        what = "total" if isinstance(given, float) else f"abundance of stage {model.stages[i]!r}"
+        raise ModelError(
+            f"the initial {what} is {counts[i]:.10g}, but individuals are whole. Round it, or "
+            "turn demographic noise off."
+        )
+    counts = np.round(counts) if whole else counts
+    if len(counts) == len(model.stages):
+        return counts
+    structure = dominance_of(model._projection()).right
+    if np.isnan(structure).any():
+        raise ModelError(
+            "the model has no stable structure to share a total by. Give initial by stage."
+        )
+    shares = counts[0] * structure
+    if whole:  # by largest remainder, so that the total is kept
+        shares, remainders = np.floor(shares), shares % 1
+        shares[np.argsort(-remainders, kind="stable")[: max(int(counts[0] - shares.sum()), 0)]] += 1
+    return np.asarray(shares)

@@ -1,0 +1,120 @@
+"""The usual analyses of one model, together."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+from structpop.analysis.diagnostics import Check, check
+from structpop.analysis.eigenanalysis import Eigen, eigen, trend
+from structpop.analysis.perturbation import Perturbation, elasticity, sensitivity
+from structpop.analysis.traits import LifeHistory, life_history
+from structpop.builders.matrix import as_model
+from structpop.model import Model
+from structpop.model.model import Initial
+from structpop.results import Result
+from structpop.tables import Array, Table
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Overview(Result):
+    """A model's matrix with its `eigen`, `sensitivity`, `elasticity`, `life_history` and `check`.
+
+    `life_history` is None for a bare matrix. `to_dict` puts the fields of `eigen` and
+    `life_history` at the top level.
+    """
+
+    name: str
+    matrix: Array
+    eigen: Eigen
+    sensitivity: Perturbation
+    elasticity: Perturbation
+    life_history: LifeHistory | None
+    check: Check
+    _model: Model
+    _density: str = ""
+
+    def summary(self) -> str:
+        rate, years = self.eigen.growth_rate, self.eigen.step_years
+        step = "" if years == 1 else f" per step of {years:g} years"
+        sentence = (
+            f"{self.name or 'The population'} is {trend(rate, years)}{self._density} (λ = "
+            f"{rate:.4f}{step})"
+        )
+        if 0 < (breeders := self.eigen.breeding_growth_rate) < rate * (1 - 1e-12):
+            return (
+                f"{sentence}, but its breeders are {trend(breeders, years)} (λ = {breeders:.4f})."
+            )
+        if len(self.eigen.stages) == 1 or not (names := self.elasticity.most_influential()):
+            return f"{sentence}."
+        tied = f" and {len(names) - 2} more alike" if len(names) > 2 else ""
+        return f"{sentence}; growth is most sensitive to {' and '.join(names[:2])}{tied}."
+
+    def table(self) -> Table:
+        """A row for each quantity, in tidy form."""
+        rows: list[tuple[str, str, Any]] = []
+        for table in self.tables():
+            for name, column in zip(table.header[1:], table.columns[1:], strict=True):
+                for label, value in zip(table.columns[0], column, strict=True):
+                    if table.header[0] == "quantity":
+                        rows.append((label, "", value))
+                    elif table.header[0] in ("stage", "parameter"):
+                        rows.append((name, label, value))
+                    else:
+                        rows.append(
+                            (table.title.lower().replace(" ", "_"), f"{name} to {label}", value)
+                        )
+        return Table("Analysis", ["quantity", "of", "value"], list(zip(*rows, strict=True)), 2)
+
+    def tables(self) -> list[Table]:
+        tables = [
+            Table.matrix("Projection matrix", self.eigen.stages, self.matrix),
+            *self.eigen.tables(),
+        ]
+        if names := list(self.elasticity.parameters):
+            columns = {
+                "parameter": names,
+                "value": [float(self._model.parameters[name]) for name in names],
+                "sensitivity": list(self.sensitivity.parameters.values()),
+                "elasticity": list(self.elasticity.parameters.values()),
+            }
+            tables.append(Table.of("By parameter", columns))
+        tables.append(self.elasticity.tables()[0])
+        return tables + (self.life_history.tables() if self.life_history else [])
+
+    def to_dict(self) -> dict[str, Any]:
+        own = super().to_dict()
+        flat = own.pop("eigen") | (own.pop("life_history") or {})
+        return {"summary": self.summary(), **flat, "findings": own.pop("check")["findings"], **own}
+
+
+def analyse(model: Model | Any, *, at: Initial | None = None) -> Overview:
+    """Everything that ``structpop analyse`` prints: growth, what matters most, and life history.
+
+    Examples
+    --------
+    >>> sp.analyse(sp.load("sandpiper")).summary()
+    'Semipalmated sandpiper is declining 31.5% a year (λ = 0.6851); growth is most sensitive to s2.'
+    """
+    model = as_model(model)
+    growth, relative, findings = eigen(model, at=at), elasticity(model, at=at), check(model, at=at)
+    traits = life_history(model, at=at) if model._plan.is_split else None
+    notes = [*growth.notes, *relative.notes, *(traits.notes if traits else ())]
+    if traits is None and len(model.stages) > 1:
+        notes.append(
+            "Life history is left out: it needs the matrix split into survival and fecundity."
+        )
+    notes += [f.message for f in findings if f.kind in ("unreachable", "unused_parameter")]
+    density = " at low density" if at is None else " at these abundances"
+    return Overview(
+        name=model.name,
+        matrix=model.matrix(at=at),
+        eigen=growth,
+        sensitivity=sensitivity(model, at=at),
+        elasticity=relative,
+        life_history=traits,
+        check=findings,
+        notes=tuple(dict.fromkeys(notes)),
+        _model=model,
+        _density=density if model._plan.density_dependent else "",
+    )

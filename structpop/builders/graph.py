@@ -1,0 +1,90 @@
+"""Models from and to networkx life-cycle graphs."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any, Unpack
+
+import numpy as np
+
+from structpop.builders.matrix import as_model
+from structpop.errors import ModelError
+from structpop.model import LifeCycle, Model
+from structpop.model.kernel import KINDS
+from structpop.model.life_cycle import Arrow
+from structpop.model.model import Initial, ModelOptions
+from structpop.model.validation import distinct, stage_count
+
+if TYPE_CHECKING:
+    import networkx as nx
+
+
+def from_graph(graph: nx.DiGraph, **options: Unpack[ModelOptions]) -> Model:
+    """A model from a life-cycle graph: a node for each stage, an edge for each contribution.
+
+    Parameters
+    ----------
+    graph
+        A networkx ``DiGraph``, or a ``MultiDiGraph`` where two stages have several edges. Each
+        edge has a ``rate`` (a number or a formula) and a ``kind``: ``"survival"``,
+        ``"fecundity"`` or ``"clonal"``. If no edge has a kind, the model is a bare matrix.
+    **options
+        As in `Model`. The graph's own attributes of those names are the defaults.
+
+    Examples
+    --------
+    >>> import networkx as nx
+    >>> graph = nx.DiGraph()
+    >>> graph.add_edge("seed", "plant", rate="g", kind="survival")
+    >>> graph.add_edge("plant", "seed", rate=40, kind="fecundity")
+    >>> round(sp.eigen(sp.from_graph(graph, parameters={"g": 0.1})).growth_rate, 10)
+    2.0
+    """
+    if not hasattr(graph, "is_directed") or not graph.is_directed():
+        raise ModelError("a life cycle needs a directed graph: a networkx DiGraph or MultiDiGraph.")
+    stage_count(len(graph))
+    stages, edges = distinct(list(graph.nodes)), list(graph.edges(data=True))
+    needed = ["rate", "kind"] if any("kind" in data for _, _, data in edges) else ["rate"]
+    for source, target, data in edges:
+        for key in needed:
+            if key not in data:
+                raise ModelError(
+                    f"the edge from {source!r} to {target!r} has no {key}. Give every edge a rate "
+                    "and a kind (survival, fecundity or clonal)."
+                )
+    arrows = [(a, b, data["rate"], data.get("kind", "unsplit")) for a, b, data in edges]
+    stored = {key: graph.graph[key] for key in ModelOptions.__annotations__ if key in graph.graph}
+    given: Any = stored | dict(options)
+    return Model(stages, [LifeCycle.from_arrows(stages, arrows)], **given)
+
+
+def to_graph(model: Any, *, at: Initial | None = None) -> nx.MultiDiGraph:
+    """The life-cycle graph of a model, as a networkx ``MultiDiGraph``.
+
+    Edges have a ``rate`` and a ``kind``. A model built from a graph or matrix keeps its formulas
+    and `from_graph` gives it back exactly. For any other the rates are its matrix's entries.
+
+    Examples
+    --------
+    >>> list(sp.to_graph(sp.load("sandpiper")).edges("adult", data="kind"))
+    [('adult', 'adult', 'survival'), ('adult', 'yearling', 'fecundity')]
+    """
+    import networkx as nx
+
+    model = as_model(model)
+    graph = nx.MultiDiGraph()
+    graph.add_nodes_from(model.stages)
+    first = model.processes[0]
+    kept = ["name", "description", "source", "step_years", "initial"]
+    if len(model.processes) == 1 and isinstance(first, LifeCycle) and at is None:
+        arrows = list(first.arrows())
+        kept += ["parameters", "observation", "environment"]
+    else:
+        arrows = [
+            Arrow(model.stages[j], model.stages[i], float(part[i, j]), KINDS[kind])
+            for kind, part in sorted(model._projection(at).parts.items())
+            for j, i in np.argwhere(part.T)
+        ]
+    graph.graph.update({key: getattr(model, key) for key in kept})
+    for arrow in arrows:
+        graph.add_edge(arrow.source, arrow.target, rate=arrow.rate, kind=arrow.kind)
+    return graph

@@ -1,0 +1,202 @@
+"""A model from a life table."""
+
+from __future__ import annotations
+
+import math
+import re
+from typing import Any, Unpack
+
+import numpy as np
+
+from structpop.builders.age import leslie
+from structpop.builders.columns import find_column, matching_columns, symbol_columns, table_columns
+from structpop.errors import DataError, ModelError, listing
+from structpop.model import Model
+from structpop.model.model import ModelOptions
+from structpop.model.validation import number
+from structpop.tables import Array
+
+AGE = ("age", "x", "agex", "ageclass", "ages", "ageyears")
+# Each quantity's symbols, and then its names in words.
+QUANTITIES = {
+    "lx": (("lx", "nx"), ("survivorship", "survivors", "numberalive")),
+    "px": (("px", "sx", "gx"), ("survival", "survivalrate", "survivalprobability")),
+    "qx": (("qx",), ("mortality", "mortalityrate")),
+    "mx": (
+        ("mx", "bx", "fx"),
+        ("fecundity", "fertility", "birth", "births", "birthrate", "maternity"),
+    ),
+}
+
+
+def life_table_columns(names: list[str]) -> dict[str, str]:
+    """Which column holds lx, px, qx and mx. A symbol outranks a word."""
+    found: dict[str, str] = {}
+    for quantity, (symbols, _) in QUANTITIES.items():
+        for symbol in symbols:
+            # Lx is the time lived in an interval, where a table also has lx.
+            if matches := [symbol] if symbol in names else symbol_columns(names, [symbol]):
+                found.setdefault(quantity, matches[0])
+    for quantity, (_, words) in QUANTITIES.items():
+        if matches := matching_columns([n for n in names if n not in found.values()], words):
+            found.setdefault(quantity, matches[0])
+    return found
+
+
+def from_life_table(
+    table: Any, *, census: str = "post-breeding", **options: Unpack[ModelOptions]
+) -> Model:
+    """An age-structured model from a life table, a row for each age from 0.
+
+    Its growth rate solves the Euler–Lotka equation, Σ lₓ mₓ λ⁻ˣ = 1.
+
+    Parameters
+    ----------
+    table
+        A data frame or a mapping of columns: ``mx`` (young of the modelled sex at each age) with
+        ``lx`` (survivorship from birth, on any scale), ``px`` (survival to the next age) or
+        ``qx`` (1 − px). An ``age`` column in even steps sets `step_years`. A last ``px`` above 0
+        makes a plus group; with ``lx`` alone nobody outlives the table.
+    census
+        ``"post-breeding"``, which has a class for every row, or ``"pre-breeding"``.
+    **options
+        As in `Model`.
+
+    Examples
+    --------
+    >>> model = sp.from_life_table({"lx": [1, 0.5, 0.25], "mx": [0, 1, 2]})
+    >>> round(sp.eigen(model).growth_rate, 10)
+    1.0
+    """
+    columns = table_columns(table, "the life table")
+    found = life_table_columns(list(columns))
+    if "mx" not in found or len(found) < 2:
+        raise DataError(
+            "a life table needs the column mx and one of lx (survivorship), px (survival) or qx "
+            f"(mortality); this one has {listing(columns)}."
+        )
+    values = {quantity: _numbers(columns[name], name, quantity) for quantity, name in found.items()}
+    notes = list(options.get("notes", ()))
+    age = find_column(columns, AGE, "age")
+    ages, open_ended = _ages(columns[age]) if age else (np.arange(len(values["mx"])) * 1.0, False)
+    if len(ages) < 2:
+        raise DataError("a life table needs at least two ages: newborns and their parents.")
+    width = ages[1] - ages[0]
+    if ages[0] != 0:
+        lx = values.get("lx")
+        if not math.isclose(ages[0], width) or lx is None or lx[0] >= 1:
+            raise DataError(
+                f"the life table starts at age {ages[0]:g}, so survival from birth is unknown. "
+                "Add a row for age 0, or number the ages from 0 if the first row is the newborns."
+            )
+        newborn = {"lx": 1.0, "px": lx[0], "qx": 1 - lx[0], "mx": 0.0}
+        values = {quantity: np.r_[newborn[quantity], column] for quantity, column in values.items()}
+        ages = np.r_[0.0, ages]
+        notes.append("The table has no age 0; lx is taken as the share of newborns still alive.")
+    survival = _survival(values, ages, found, notes)
+    if open_ended and survival[-1] == 0 and values.keys() == {"lx", "mx"}:
+        raise DataError(
+            f"the last age, {ages[-1]:g}+, is open-ended, but lx does not give its survival. "
+            "Add a px column with a value in that row."
+        )
+    if values["mx"][0] > 0:
+        raise DataError(
+            f"{found['mx']} at age 0 is {values['mx'][0]:g}, but newborns cannot breed. If the "
+            "column counts the young born during the following step, move it down one row."
+        )
+    if age and not math.isclose(width, 1):
+        options.setdefault("step_years", float(width))
+        notes.append(f"Ages rise by {width:g}, taken as {options['step_years']:g} years a step.")
+    options["notes"] = notes
+    return leslie(
+        survival, values["mx"], census=census, stages=[f"age_{a:g}" for a in ages], **options
+    )
+
+
+def _numbers(column: list[Any], name: str, quantity: str) -> Array:
+    high = 1 if quantity in ("px", "qx") else math.inf
+    try:
+        return np.array(
+            [
+                # Tables leave the last px or qx empty where nobody survives.
+                math.nan
+                if v is None and high == 1 and row == len(column)
+                else number(v, f"{name} in row {row} of the life table", 0, high)
+                for row, v in enumerate(column, 1)
+            ]
+        )
+    except ModelError as error:
+        raise DataError(str(error)) from None
+
+
+def _ages(column: list[Any]) -> tuple[Array, bool]:
+    """The age at the start of each row, and whether the last row is open-ended."""
+    ages = []
+    for row, value in enumerate(column, 1):
+        match = re.fullmatch(
+            r"\s*[>≥]?=?\s*(\d+\.?\d*)\s*(\+|(-|–|to)\s*\d+\.?\d*)?\s*", str(value)
+        )
+        if not match:
+            raise DataError(f"the age in row {row} is {value!r}. Give ages such as 0, 1, 2, 3+.")
+        ages.append(float(match.group(1)))
+    steps = np.diff(ages)
+    if len(uneven := np.flatnonzero((steps <= 0) | ~np.isclose(steps, steps[:1], rtol=0.02))):
+        i = uneven[0]
+        raise DataError(
+            f"age {ages[i + 1]:g} follows age {ages[i]:g} in row {i + 2}. The ages of a life "
+            "table must rise in even steps: sort the rows, and add any that are missing."
+        )
+    return np.array(ages), bool(re.search(r"[+>≥]", str(column[-1])))
+
+
+def _survival(
+    values: dict[str, Array], ages: Array, found: dict[str, str], notes: list[str]
+) -> Array:
+    """Survival by age, from whichever columns give it; they must agree."""
+    versions = {}
+    if "lx" in values:
+        lx = values["lx"]
+        if lx[0] == 0 or len(rising := np.flatnonzero(np.diff(lx) > 0)):
+            where = f"rises at age {ages[rising[0] + 1]:g}" if lx[0] else "is 0 at birth"
+            raise DataError(
+                f"{found['lx']} {where}, but survivorship can only fall. If the column is "
+                "survival from one age to the next, name it px."
+            )
+        versions["lx"] = np.r_[lx[1:] / np.where(lx[:-1] > 0, lx[:-1], 1), math.nan]
+        if lx[0] < 1:
+            notes.append(
+                f"{found['lx']} starts at {lx[0]:g}, not 1; if it is survival, name it px."
+            )
+    if "px" in values:
+        versions["px"] = px = values["px"]
+        if (
+            "lx" not in values
+            and len(px) > 2
+            and px[0] == 1
+            and px[1] < 1
+            and (np.diff(px[px == px]) <= 0).all()
+        ):
+            if not symbol_columns([found["px"]], QUANTITIES["px"][0]):
+                raise DataError(
+                    f"{found['px']!r} starts at 1 and only falls, as survivorship does. Name the "
+                    "column lx if it is survival from birth, or px if from one age to the next."
+                )
+            notes.append(
+                f"{found['px']} starts at 1 and only falls; if it is survivorship, name it lx."
+            )
+    if "qx" in values:
+        versions["qx"] = 1 - values["qx"]
+    (first, survival), *others = versions.items()
+    # Printed tables are rounded, so compare the numbers of survivors that the columns imply.
+    alive = np.r_[1, np.cumprod(survival[:-1])]
+    for quantity, other in others:
+        if len(off := np.flatnonzero(np.abs(other - survival) * alive > 0.0151)):
+            raise DataError(
+                f"{found[first]} and {found[quantity]} disagree at age {ages[off[0]]:g}: they "
+                f"give a survival of {survival[off[0]]:.4g} and {other[off[0]]:.4g}. "
+                f"Correct or remove one."
+            )
+        survival = np.where(np.isnan(survival), other, survival)
+    if np.isnan(survival[-1]) and alive[-1] > 0:
+        notes.append(f"The table ends at age {ages[-1]:g}, so nobody survives beyond it.")
+    return np.asarray(np.nan_to_num(survival))

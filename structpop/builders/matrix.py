@@ -1,0 +1,86 @@
+"""Models from projection matrices."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Sequence
+from typing import Any, Unpack
+
+from structpop.errors import ModelError, listing
+from structpop.model import LifeCycle, Model
+from structpop.model.life_cycle import square_grid
+from structpop.model.model import ModelOptions
+from structpop.model.validation import distinct, numbered_stages
+
+
+def from_matrix(
+    matrix: Any = None,
+    *,
+    survival: Any = None,
+    fecundity: Any = None,
+    clonal: Any = None,
+    stages: Sequence[str] | None = None,
+    **options: Unpack[ModelOptions],
+) -> Model:
+    """A model from a projection matrix, whole or split into its parts.
+
+    Entry [i, j] is the contribution of stage j to stage i one step later: a number or a formula.
+    Life history and whole individuals need the split, which is never guessed.
+
+    Parameters
+    ----------
+    matrix
+        The bare matrix A. A data frame's labels name the stages.
+    survival, fecundity, clonal
+        Instead, the parts U, F and C, with A = U + F + C. The columns of U sum to at most 1.
+    stages
+        Names; by default stage_1, stage_2, …
+    **options
+        As in `Model`.
+
+    Examples
+    --------
+    >>> model = sp.from_matrix(survival=[[0, 0], [0.5, 0.8]], fecundity=[[0, 1], [0, 0]])
+    >>> round(sp.life_history(model).net_reproductive_rate, 10)
+    2.5
+    """
+    given = {"unsplit": matrix, "survival": survival, "fecundity": fecundity, "clonal": clonal}
+    given = {kind: grid for kind, grid in given.items() if grid is not None}
+    if (matrix is None and survival is None) or (matrix is not None and len(given) > 1):
+        raise ModelError(
+            "give either the whole matrix, or its survival part with its fecundity part."
+        )
+    names = None if stages is None else distinct(stages)
+    labels: tuple[str, ...] | None = None
+    grids = {}
+    for kind, grid in given.items():
+        what = "the matrix" if kind == "unsplit" else f"the {kind} matrix"
+        grids[kind] = square_grid(grid, what)
+        if hasattr(grid, "columns") and all(isinstance(name, str) for name in grid.columns):
+            labels = labels or distinct(list(grid.columns))
+            rows = (
+                tuple(grid.index)
+                if all(isinstance(name, str) for name in grid.index)
+                else tuple(grid.columns)
+            )
+            if not set(rows) == set(grid.columns) == set(labels):
+                raise ModelError(
+                    f"the rows of {what} are {listing(rows)} and its columns "
+                    f"{listing(grid.columns)}; "
+                    f"both must be the stages {listing(labels)}."
+                )
+            if names and set(names) == set(labels):
+                labels = names
+            order = [[list(axis).index(name) for name in labels] for axis in (rows, grid.columns)]
+            grids[kind] = grids[kind][order[0]][:, order[1]]
+    names = names or labels or numbered_stages(len(next(iter(grids.values()))))
+    return Model(names, [LifeCycle.from_grids(names, grids)], **options)
+
+
+def as_model(model: Any) -> Model:
+    """A Model as it is, and a square array as a bare matrix."""
+    if isinstance(model, str | os.PathLike):
+        raise ModelError(f"{str(model)!r:.80} is text, not a model. Open it with load first.")
+    if model is None:
+        raise ModelError("the model is None. Give a Model or a square array.")
+    return model if isinstance(model, Model) else from_matrix(model)

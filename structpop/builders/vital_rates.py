@@ -1,0 +1,64 @@
+"""Turning the vital rates that a builder is given into named parameters."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from structpop.errors import ModelError
+from structpop.model import Parameter
+from structpop.model.model import ModelOptions
+from structpop.model.rates import Rate, rate
+from structpop.model.validation import by_stage, distinct, is_list, labelled, mapping, stage_count
+
+
+def stage_names(stages: Any, survival: Any, prefix: str, first: int) -> tuple[str, ...]:
+    """The stages as given, or the keys of the survival rates, or else numbered."""
+    survival = labelled(survival)
+    if stages is not None or isinstance(survival, Mapping):
+        return distinct(list(survival) if stages is None else stages)
+    if not is_list(survival):
+        raise ModelError("survival needs a value for each class. Give a list, or name the stages.")
+    return tuple(f"{prefix}_{i}" for i in range(first, first + stage_count(len(survival))))
+
+
+class VitalRates:
+    """Collects a builder's rates as parameters, so that each has a sensitivity and can be set."""
+
+    def __init__(self, stages: Sequence[str], options: ModelOptions) -> None:
+        self.stages, self.options = stages, options
+        self.parameters = dict(mapping(options.get("parameters"), "parameters"))
+        self.taken = {*stages, *self.parameters}
+
+    def one(self, name: str, value: Any, what: str, high: float = math.inf) -> Rate:
+        """A formula or a zero as it is, and anything else as the name of a new parameter."""
+        checked = rate(value.mean if isinstance(value, Parameter) else value, what, 0, high)
+        if not isinstance(value, Parameter) and (isinstance(checked, str) or checked == 0):
+            return checked
+        name = "".join(c if f"_{c}".isidentifier() else "_" for c in name)
+        while name in self.taken:
+            name += "_"
+        self.taken.add(name)
+        self.parameters[name] = value if isinstance(value, Parameter) else checked
+        return name
+
+    def each(
+        self, kind: str, values: Any, high: float = math.inf, missing: Any = None
+    ) -> dict[str, Rate]:
+        """A rate for each stage, named like survival_adult or, for age_2, survival_2."""
+        given = zip(self.stages, by_stage(values, self.stages, kind, missing), strict=True)
+        return {
+            stage: self.one(
+                f"{kind}_{re.sub(r'^(age|stage)_', '', stage)}",
+                value,
+                f"{kind} of stage {stage!r}",
+                high,
+            )
+            for stage, value in given
+        }
+
+    def model_options(self) -> ModelOptions:
+        """The user's options, with the collected parameters."""
+        return self.options | {"parameters": self.parameters}

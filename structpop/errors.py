@@ -1,0 +1,44 @@
+"""The exceptions that bad input raises, and the wording they share."""
+
+from __future__ import annotations
+
+import difflib
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+
+
+class StructpopError(ValueError):
+    """Input that structpop cannot use. The message names the cause and the remedy."""
+
+
+class ModelError(StructpopError):
+    """A model, or an option of an analysis, that is impossible or unclear."""
+
+
+class DataError(StructpopError):
+    """A file or table that cannot be read, written or fitted."""
+
+
+def listing(names: Iterable[object], limit: int = 12) -> str:
+    """Quote and join names for a message, cutting a long list short."""
+    quoted = [repr(str(name)) for name in names]
+    rest = f" and {len(quoted) - limit} more" if len(quoted) > limit else ""
+    return ", ".join(quoted[:limit]) + rest if quoted else "none"
+
+
+def unknown(what: str, name: object, known: Iterable[str]) -> str:
+    """Say that a name is unknown, suggest the nearest and list those that exist."""
+    choices = list(known)
+    by_lower = {choice.lower(): choice for choice in choices}
+    near = difflib.get_close_matches(str(name).lower(), by_lower, n=1, cutoff=0.5)
+    hint = f" Did you mean {by_lower[near[0]]!r}?" if near else ""
+    return f"unknown {what} {name!r}.{hint} Known: {listing(choices, 20)}."
+
+
+@contextmanager
+def located(place: object) -> Iterator[None]:
+    """Prefix any error raised inside with the file, key or scenario that it concerns."""
+    try:
+        yield
+    except StructpopError as error:
+        raise type(error)(f"{place}: {error}") from None

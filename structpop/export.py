@@ -1,0 +1,88 @@
+"""Writing files whole or not at all, and tables that are safe in a spreadsheet."""
+
+from __future__ import annotations
+
+import csv
+import os
+import shutil
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, TextIO
+
+import numpy as np
+
+from structpop.errors import DataError
+from structpop.tables import Table
+
+PathLike = str | os.PathLike[str]
+
+_ROWS_AT_ONCE = 50_000
+
+
+@contextmanager
+def whole_file(path: PathLike) -> Iterator[Path]:
+    """Yield a temporary path that replaces `path` only if the block succeeds."""
+    target = Path(os.path.realpath(Path(path).expanduser()))
+    if target.exists() and not target.is_file():
+        raise DataError(f"cannot write {path}: it is not a regular file. Give a file name.")
+    if not target.parent.is_dir():
+        raise DataError(f"cannot write {path}: its folder does not exist. Create it first.")
+    draft = target.with_name(f".{uuid.uuid4().hex}{Path(path).suffix}")
+    try:
+        yield draft
+        if target.exists():
+            shutil.copymode(target, draft)
+        draft.replace(target)
+    except OSError as error:
+        raise DataError(f"cannot write {path}: {error.strerror or error}.") from None
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def write_text(path: PathLike, text: str) -> None:
+    """Write UTF-8 text, whole or not at all."""
+    with whole_file(path) as draft:
+        draft.write_text(text, encoding="utf-8", newline="\n")
+
+
+def _csv_cell(value: Any) -> Any:
+    if isinstance(value, str):
+        # A spreadsheet would run such a cell as a formula; the apostrophe keeps it text.
+        return "'" + value if value.lstrip("' \t\r\n")[:1] in ("=", "+", "-", "@") else value
+    if value is None or value != value:
+        return "NA"
+    if value in (np.inf, -np.inf):
+        return "Inf" if value > 0 else "-Inf"
+    return value
+
+
+def _csv_column(values: Any) -> list[Any]:
+    if isinstance(values, np.ndarray):
+        if values.dtype.kind in "iuf" and np.isfinite(values).all():
+            return list(values.tolist())
+        values = values.tolist()
+    texts = {value: _csv_cell(value) for value in set(values) if isinstance(value, str)}
+    return [texts[value] if value in texts else _csv_cell(value) for value in values]
+
+
+def stream_csv(table: Table, stream: TextIO) -> None:
+    """Write a table as CSV to an open text stream."""
+    writer = csv.writer(stream, lineterminator="\n")
+    writer.writerow(_csv_cell(name) for name in table.header)
+    for start in range(0, len(table.columns[0]), _ROWS_AT_ONCE):
+        part = [_csv_column(column[start : start + _ROWS_AT_ONCE]) for column in table.columns]
+        writer.writerows(zip(*part, strict=True))
+
+
+def _is_ascii(table: Table) -> bool:
+    texts = (c for c in table.columns if not (isinstance(c, np.ndarray) and c.dtype.kind in "iuf"))
+    return all(str(value).isascii() for column in (table.header, *texts) for value in set(column))
+
+
+def write_csv(table: Table, path: PathLike) -> None:
+    """Write UTF-8 CSV, with the byte-order mark that Excel needs if any text is not ASCII."""
+    encoding = "utf-8" if _is_ascii(table) else "utf-8-sig"
+    with whole_file(path) as draft, draft.open("w", encoding=encoding, newline="") as stream:
+        stream_csv(table, stream)

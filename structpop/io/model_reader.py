@@ -1,0 +1,207 @@
+"""Reading a model file. Values go to the same constructors that Python callers use."""
+
+from __future__ import annotations
+
+import dataclasses
+import re
+import tomllib
+from collections.abc import Callable, Collection, Mapping
+from pathlib import Path
+from typing import Any, TypeVar
+
+from structpop.builders import from_matrix
+from structpop.errors import DataError, ModelError, listing, located, unknown
+from structpop.export import PathLike
+from structpop.io.text import read_text
+from structpop.model import (
+    Ageing,
+    Birth,
+    Catastrophe,
+    Ceiling,
+    Covariate,
+    Environment,
+    Growth,
+    LifeCycle,
+    Model,
+    Observation,
+    Parameter,
+    Regimes,
+    Release,
+    Removal,
+    Survival,
+    Transition,
+)
+from structpop.model.process import Process
+from structpop.model.validation import choice, distinct, is_list, items, mapping
+
+T = TypeVar("T")
+
+FORMAT = 1
+TEXT_KEYS = ("name", "description", "source")
+GRID_KEYS = {
+    "entries": "unsplit",
+    "survival": "survival",
+    "fecundity": "fecundity",
+    "clonal": "clonal",
+}
+PROCESSES: dict[str, type[Process]] = {
+    process.kind: process
+    for process in (
+        Survival,
+        Ageing,
+        Transition,
+        Birth,
+        LifeCycle,
+        Ceiling,
+        Removal,
+        Release,
+        Growth,
+        Regimes,
+    )
+}
+_BODIES = ("process", "arrow", "matrix", "growth")
+_SECTIONS = ("parameters", "initial", "observation", "environment", "catastrophe")
+_KEYS = ("format", *TEXT_KEYS, "step_years", "stages", *_BODIES, *_SECTIONS)
+
+
+def _keys(table: Any, allowed: Collection[str], required: Collection[str] = ()) -> dict[str, Any]:
+    """A table, all of whose keys are known."""
+    given = dict(mapping(table, "it"))
+    for key in given:
+        if key not in allowed:
+            hint = " Keys of the whole model go above the first [section]." if key in _KEYS else ""
+            raise ModelError(unknown("key", key, allowed) + hint)
+    if absent := [key for key in required if key not in given]:
+        raise ModelError(f"the key {listing(absent)} is missing. Add it.")
+    return given
+
+
+def _arguments(kind: Any, table: Any) -> dict[str, Any]:
+    fields = dataclasses.fields(kind)
+    required = [f.name for f in fields if f.default is f.default_factory is dataclasses.MISSING]
+    return _keys(table, [f.name for f in fields], required)
+
+
+def _build(kind: Callable[..., T], table: Any) -> T:
+    return kind(**_arguments(kind, table))
+
+
+def _each(tables: Any, section: str, read: Callable[[Any], T]) -> list[T]:
+    if isinstance(tables, Mapping):
+        raise ModelError(f"[{section}] is a list of sections. Write [[{section}]].")
+    results = []
+    for place, table in enumerate(items(tables, section), 1):
+        with located(f"[[{section}]] {place}"):
+            results.append(read(table))
+    return results
+
+
+def _arrows(tables: Any, stages: tuple[str, ...] | None) -> LifeCycle:
+    keys = ("from", "to", "rate", "kind")
+    arrows = _each(tables, "arrow", lambda table: [_keys(table, keys, keys)[key] for key in keys])
+    named = dict.fromkeys(str(arrow[end]) for end in (0, 1) for arrow in arrows)
+    return LifeCycle.from_arrows(stages or distinct(list(named)), arrows)
+
+
+def _process(table: Any, stages: tuple[str, ...]) -> Process:
+    given = dict(mapping(table, "it"))
+    if "kind" not in given:
+        raise ModelError(f"the key 'kind' is missing. Give one of {listing(PROCESSES)}.")
+    kind = PROCESSES[choice(given.pop("kind"), "kind of process", PROCESSES)]
+    if kind is LifeCycle:
+        _keys(given, ["stages", "arrow", *GRID_KEYS])
+        own = distinct(given.pop("stages", stages))
+        if "arrow" in given or not given:
+            return _arrows(_keys(given, ["arrow"]).get("arrow", []), own)
+        return LifeCycle.from_grids(own, {GRID_KEYS[key]: grid for key, grid in given.items()})
+    if kind is Regimes and "options" in given:
+        options = mapping(given["options"], "options").items()
+        given["options"] = {name: _processes(tables, stages) for name, tables in options}
+    return _build(kind, given)
+
+
+def _processes(tables: Any, stages: tuple[str, ...]) -> list[Process]:
+    return _each(tables, "process", lambda table: _process(table, stages))
+
+
+def _parameters(table: Any) -> dict[str, Any]:
+    parameters = dict(mapping(table, "[parameters]"))
+    for name, value in parameters.items():
+        if name in _KEYS and is_list(value):
+            raise ModelError(f"{name} is under [parameters]. Move it above the first [section].")
+        if isinstance(value, Mapping):
+            with located(f"parameter {name!r}"):
+                parameters[name] = _build(Parameter, value)
+    return parameters
+
+
+def _environment(document: Mapping[str, Any]) -> Environment:
+    events = _each(document.get("catastrophe", []), "catastrophe", lambda t: _build(Catastrophe, t))
+    with located("[environment]"):
+        keys = [f.name for f in dataclasses.fields(Environment) if f.name != "catastrophes"]
+        given = _keys(document.get("environment"), keys)
+        given["covariates"] = {
+            name: _build(Covariate, value) if isinstance(value, Mapping) else value
+            for name, value in mapping(given.get("covariates"), "covariates").items()
+        }
+        return Environment(**given, catastrophes=events)
+
+
+def _matrix(table: Any, stages: Any, folder: Path, options: dict[str, Any]) -> Model:
+    with located("[matrix]"):
+        grids = _keys(table, GRID_KEYS)
+        return from_matrix(grids.pop("entries", None), **grids, stages=stages, **options)
+
+
+def model_from_document(document: Mapping[str, Any], folder: Path, notes: list[str]) -> Model:
+    """The model that a parsed file describes; files that it names are beside it in `folder`."""
+    version = document.get("format", FORMAT)
+    if version != FORMAT or isinstance(version, bool):
+        raise ModelError(
+            f"format is {version!r}, but this structpop reads format {FORMAT}. Upgrade "
+            f"structpop, or correct it."
+        )
+    _keys(document, _KEYS)
+    bodies = [key for key in _BODIES if key in document]
+    if len(bodies) != 1:
+        raise ModelError(
+            "a model file needs exactly one of [[process]], [[arrow]], [matrix] and [growth]; "
+            f"this has {listing(bodies)}."
+        )
+    options = {
+        key: document[key] for key in (*TEXT_KEYS, "step_years", "initial") if key in document
+    }
+    options |= {"parameters": _parameters(document.get("parameters")), "notes": notes}
+    options["environment"] = _environment(document)
+    if "observation" in document:
+        with located("[observation]"):
+            options["observation"] = _build(Observation, document["observation"])
+    stages = distinct(document["stages"]) if "stages" in document else None
+    if "matrix" in document:
+        return _matrix(document["matrix"], stages, folder, options)
+    if "arrow" in document:
+        cycle = _arrows(document["arrow"], stages)
+        return Model(cycle.stages, [cycle], **options)
+    if stages is None:
+        raise ModelError(
+            'the key \'stages\' is missing. Add stages = ["...", "..."] above the first section.'
+        )
+    return Model(stages, _processes(document["process"], stages), **options)
+
+
+def read_model_file(path: PathLike, encoding: str | None = None) -> Model:
+    """The model in a TOML file."""
+    with located(path):
+        text, notes = read_text(path, encoding)
+        try:
+            document = tomllib.loads(text)
+        except (ValueError, RecursionError) as error:
+            line = re.search(r"at line (\d+)", str(error))
+            shown = (
+                f" in {text.split(chr(10))[int(line.group(1)) - 1].strip()!r:.80}" if line else ""
+            )
+            raise DataError(
+                f"it is not valid TOML: {error}{shown}. Text needs straight quotes, and numbers "
+                "a decimal point with a digit before it."
+            ) from None
+        return model_from_document(document, Path(path).parent, notes)

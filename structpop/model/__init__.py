@@ -1,0 +1,29 @@
+"""Models, and the processes, parameters and environments that they are made of."""
+
+from structpop.model.environment import Catastrophe, Covariate, Environment
+from structpop.model.life_cycle import LifeCycle
+from structpop.model.model import Model
+from structpop.model.observation import Observation
+from structpop.model.parameter import Parameter
+from structpop.model.processes import Ageing, Birth, Survival, Transition
+from structpop.model.regimes import Regimes
+from structpop.model.regulation import Ceiling, Growth, Release, Removal
+
+__all__ = [
+    "Ageing",
+    "Birth",
+    "Catastrophe",
+    "Ceiling",
+    "Covariate",
+    "Environment",
+    "Growth",
+    "LifeCycle",
+    "Model",
+    "Observation",
+    "Parameter",
+    "Regimes",
+    "Release",
+    "Removal",
+    "Survival",
+    "Transition",
+]

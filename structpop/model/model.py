@@ -1,0 +1,270 @@
+"""The one model class: an ordered list of processes acting on named stages."""
+
+from __future__ import annotations
+
+import functools
+import html
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, fields, replace
+from typing import Any, TypedDict
+
+from structpop.errors import ModelError, listing, located, unknown
+from structpop.model import validation as valid
+from structpop.model.census import rotated
+from structpop.model.environment import Environment
+from structpop.model.kernel import KINDS
+from structpop.model.observation import Observation
+from structpop.model.parameter import Parameter, checked_parameters
+from structpop.model.plan import Plan
+from structpop.model.process import Frozen, Process, process_list
+from structpop.model.projection import Projection
+from structpop.tables import Array, Table, printable
+
+Initial = float | Sequence[float] | Mapping[str, float] | Array
+Parameters = Mapping[str, float | Parameter]
+
+
+class ModelOptions(TypedDict, total=False):
+    """The options of `Model`, which every builder passes on."""
+
+    parameters: Parameters | None
+    initial: Initial | None
+    observation: Observation | None
+    environment: Environment | None
+    name: str
+    description: str
+    source: str
+    step_years: float
+    notes: Sequence[str]
+
+
+@dataclass(frozen=True, init=False, repr=False)
+class Model(Frozen):
+    """A population model: processes that act, in order, on named stages during each step.
+
+    A model is plain, immutable data: it compares, pickles and saves.
+
+    Parameters
+    ----------
+    stages
+        The names of the stages. A newborn stage that ageing always empties before the census
+        is left out of `stages` and the matrix, and kept in `all_stages`.
+    processes
+        What happens between one census and the next.
+    parameters
+        A number or a `Parameter` for each name in the formulas.
+    initial
+        The default start: a list, a mapping by stage, or one total that the stable structure
+        shares out.
+    observation
+        How the population is counted.
+    environment
+        Correlation, autocorrelation, covariates and catastrophes.
+    name, description, source
+        Text for summaries and reports.
+    step_years
+        The length of a step in years.
+    notes
+        Remarks from whatever built or read the model. Results repeat them; files omit them.
+
+    Examples
+    --------
+    >>> model = sp.Model(
+    ...     ["chick", "adult"],
+    ...     [sp.Survival({"chick": 0.25, "adult": "s"}), sp.Ageing(), sp.Birth({"adult": 2})],
+    ...     parameters={"s": 0.5},
+    ... )
+    >>> model.matrix().tolist()
+    [[0.5, 1.0], [0.25, 0.5]]
+    >>> model.with_census("pre-breeding").matrix().tolist()
+    [[1.0]]
+    """
+
+    all_stages: tuple[str, ...]
+    processes: tuple[Process, ...]
+    parameters: Parameters
+    initial: float | tuple[float, ...] | None
+    observation: Observation | None
+    environment: Environment
+    name: str
+    description: str
+    source: str
+    step_years: float
+    notes: tuple[str, ...] = field(compare=False)
+
+    def __init__(
+        self,
+        stages: Sequence[str],
+        processes: Sequence[Process],
+        *,
+        parameters: Parameters | None = None,
+        initial: Initial | None = None,
+        observation: Observation | None = None,
+        environment: Environment | None = None,
+        name: str = "",
+        description: str = "",
+        source: str = "",
+        step_years: float = 1.0,
+        notes: Sequence[str] = (),
+    ) -> None:
+        for value, kind in ((observation, Observation), (environment, Environment)):
+            if value is not None and not isinstance(value, kind):
+                word = kind.__name__
+                raise ModelError(f"{word.lower()} must be an {word}(...), not {value!r:.60}.")
+        self._store(
+            all_stages=valid.distinct(stages),
+            processes=process_list(processes),
+            parameters=checked_parameters(parameters),
+            observation=observation,
+            environment=environment or Environment(),
+            name=valid.text(name, "name"),
+            description=valid.text(description, "description"),
+            source=valid.text(source, "source"),
+            step_years=valid.positive(step_years, "step_years"),
+            notes=tuple(notes),
+        )
+        valid.stage_count(len(self.all_stages))
+        if not self.processes:
+            raise ModelError("the model has no processes. Give at least one, such as Survival.")
+        self._store(initial=checked_initial(initial, self.stages, self.all_stages))
+
+    @functools.cached_property
+    def _plan(self) -> Plan:
+        return Plan(
+            self.all_stages, self.processes, self.parameters, self.observation, self.environment
+        )
+
+    @functools.cached_property
+    def _empty_projection(self) -> Projection:
+        return Projection(self._plan)
+
+    def _projection(self, at: Initial | None = None) -> Projection:
+        return self._empty_projection if at is None else Projection(self._plan, at)
+
+    @property
+    def stages(self) -> tuple[str, ...]:
+        """The stages in the census."""
+        return self._plan.stages
+
+    def matrix(self, part: str | None = None, *, at: Initial | None = None) -> Array:
+        """The projection matrix: entry [i, j] is what stage j gives to stage i in one step.
+
+        Parameters
+        ----------
+        part
+            ``"survival"``, ``"fecundity"`` or ``"clonal"`` for that part alone.
+        at
+            The abundances at which to take density-dependent rates; by default none.
+        """
+        if part is None:
+            return self._projection(at).matrix
+        valid.choice(part, "part", KINDS[:3])
+        return self._projection(at).part(part, f"the {part} part")
+
+    def _arguments(self) -> dict[str, Any]:
+        arguments = {f.name: getattr(self, f.name) for f in fields(self)}
+        return {"stages": arguments.pop("all_stages"), **arguments}
+
+    def replace(self, **changes: Any) -> Model:
+        """A copy with some of the constructor's arguments changed."""
+        arguments = self._arguments()
+        for key in changes.keys() - arguments.keys():
+            raise ModelError(unknown("part of a model", key, arguments))
+        return Model(**(arguments | changes))
+
+    def with_parameters(self, /, **values: float | Parameter) -> Model:
+        """A copy with other parameter values. A number moves the mean and keeps any sd and se."""
+        parameters = dict(self.parameters)
+        for name, value in values.items():
+            if name not in parameters:
+                raise ModelError(unknown("parameter", name, parameters))
+            old = parameters[name]
+            if isinstance(old, Parameter) and not isinstance(value, Parameter):
+                with located(f"parameter {name!r}"):
+                    value = old.centred(valid.number(value, "its value"))
+            parameters[name] = value
+        return self.replace(parameters=parameters)
+
+    def with_census(self, census: str, *, initial: Initial | None = None) -> Model:
+        """The same life cycle counted ``"pre-breeding"`` or ``"post-breeding"``.
+
+        The growth rate cannot change. The model's own initial abundances describe the old
+        census, so they are replaced by `initial`.
+        """
+        processes = rotated(self.processes, census)
+        if tuple(processes) == self.processes:
+            return self if initial is None else self.replace(initial=initial)
+        moved = self.replace(processes=processes, initial=initial, observation=None)
+        notes, observation = list(self.notes), self.observation
+        if self.initial is not None and initial is None:
+            notes.append("The initial abundances were for the other census, and are left out.")
+        if observation and not isinstance(observation.detection, float | str):
+            rates = valid.by_stage(observation.detection, self.stages, "detection")
+            known = dict(zip(self.stages, rates, strict=True))
+            observation = replace(
+                observation, detection={s: known.get(s, 0.0) for s in moved.stages}
+            )
+            if unseen := [stage for stage in moved.stages if stage not in known]:
+                notes.append(f"No detection was given for {listing(unseen)}, which is not counted.")
+        return moved.replace(observation=observation, notes=notes)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _rebuild, (self._arguments(),)
+
+    def _tables(self) -> list[Table]:
+        tables = []
+        if self.parameters:
+            values = [
+                p if isinstance(p, Parameter) else Parameter(p) for p in self.parameters.values()
+            ]
+            columns = {"parameter": list(self.parameters), "mean": [p.mean for p in values]}
+            for key in ("sd", "se"):
+                if any(spreads := [getattr(p, key) for p in values]):
+                    columns[key] = spreads
+            tables.append(Table.of("Parameters", columns))
+        try:
+            return [*tables, Table.matrix("Projection matrix", self.stages, self.matrix())]
+        except ModelError:  # some density-dependent models have no matrix when empty
+            return tables
+
+    def _title(self) -> str:
+        return f"{self.name or 'Model'}: {', then '.join(p.kind for p in self.processes)}"
+
+    def __repr__(self) -> str:
+        parts = [printable(self._title()), *(table.to_text() for table in self._tables())]
+        return "\n\n".join([*parts, *(printable(f"Note: {note}") for note in self.notes)])
+
+    def _repr_html_(self) -> str:
+        tables = "".join(table.to_html() for table in self._tables())
+        return f"<div><p><strong>{html.escape(self._title())}</strong></p>{tables}</div>"
+
+
+def _rebuild(arguments: dict[str, Any]) -> Model:
+    return Model(**arguments)
+
+
+def checked_initial(
+    initial: Any, stages: Sequence[str], all_stages: Sequence[str]
+) -> float | tuple[float, ...] | None:
+    """Starting abundances as one total, or one number for each stage in the census."""
+    initial = valid.labelled(initial)
+    if initial is None:
+        return None
+    if not isinstance(initial, Mapping) and not valid.is_list(initial):
+        return valid.number(initial, "the initial total", 0)
+    hidden = [stage for stage in all_stages if stage not in stages]
+    if hidden and isinstance(initial, Mapping) and not initial.keys().isdisjoint(hidden):
+        raise ModelError(
+            f"initial names {listing(hidden)}, which is always empty at the census. Give the "
+            f"abundances of {listing(stages)}, or use a post-breeding census."
+        )
+    return tuple(valid.amounts(initial, stages, "the initial abundance").tolist())
+
+
+def require_model(model: Any, purpose: str) -> Model:
+    """A Model, where nothing else will do."""
+    if not isinstance(model, Model):
+        raise ModelError(
+            f"{purpose} needs a Model, not {model!r:.60}. Make one with load or a builder."
+        )
+    return model

@@ -1,0 +1,63 @@
+"""How a population is counted."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass
+
+from structpop.errors import ModelError
+from structpop.model.kernel import Binding, Quantity
+from structpop.model.process import Frozen
+from structpop.model.rates import StageRates, stage_rates
+from structpop.model.validation import by_stage, choice, whole
+
+
+@dataclass(frozen=True)
+class Observation(Frozen):
+    """Imperfect counts. The count at time t is drawn from the abundance at time t.
+
+    Parameters
+    ----------
+    detection
+        One value for all stages, or one for every stage in the census.
+    distribution
+        ``"binomial"``: each individual is seen with probability `detection`.
+        ``"poisson"``: the count is Poisson with mean `detection` × abundance.
+    visits
+        Independent counts at each census. With more than one, `observed` gains a last axis.
+
+    Examples
+    --------
+    >>> model = sp.load("bas").replace(observation=sp.Observation(0.3, visits=4))
+    >>> sp.simulate(model, steps=2, rng=1).observed.shape
+    (1, 3, 4, 4)
+    """
+
+    detection: StageRates = 1.0
+    _: KW_ONLY
+    distribution: str = "binomial"
+    visits: int = 1
+
+    def __post_init__(self) -> None:
+        choice(self.distribution, "observation distribution", ("binomial", "poisson"))
+        self._store(
+            detection=stage_rates(self.detection, "detection", self._largest),
+            visits=whole(self.visits, "visits", 1),
+        )
+
+    @property
+    def _largest(self) -> float:
+        return 1.0 if self.distribution == "binomial" else math.inf
+
+    def bind(self, binding: Binding, census: Sequence[str]) -> list[Quantity]:
+        """The detection rate of each stage in the census."""
+        rates = [
+            binding.quantity(value, f"detection of stage {stage!r}", self._largest)
+            for stage, value in zip(
+                census, by_stage(self.detection, census, "detection"), strict=True
+            )
+        ]
+        if any(name.startswith("lag(") for rate in rates for name in rate.formula.names):
+            raise ModelError("detection cannot use lag(), since time 0 has no earlier value.")
+        return rates

@@ -1,0 +1,51 @@
+"""The base of every process."""
+
+from __future__ import annotations
+
+import dataclasses
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, ClassVar, Self
+
+from structpop.errors import ModelError
+from structpop.model.kernel import Binding, Kernel
+from structpop.model.rates import renaming
+from structpop.model.validation import items
+
+
+class Frozen:
+    """Lets a frozen dataclass store the checked form of its fields."""
+
+    def _store(self, **fields: Any) -> None:
+        for name, value in fields.items():
+            object.__setattr__(self, name, value)
+
+
+@dataclass(frozen=True)
+class Process(Frozen, ABC):
+    """One thing that happens to a population during a step, as plain data."""
+
+    kind: ClassVar[str]  # its name in a model file
+    rate_fields: ClassVar[tuple[str, ...]] = ()  # the fields that may hold formulas
+
+    @abstractmethod
+    def bind(self, binding: Binding) -> Kernel:
+        """Check the process against a model's stages and names, and make its kernel."""
+
+    def renamed(self, names: Mapping[str, str], suffix: str = "") -> Self:
+        """The process with other names in its formulas; `suffix` marks its own random draws."""
+        rename = renaming(names)
+        return dataclasses.replace(self, **{f: rename(getattr(self, f)) for f in self.rate_fields})
+
+
+def process_list(value: Any) -> tuple[Process, ...]:
+    """A list of processes."""
+    processes = tuple(items(value, "processes"))
+    for place, process in enumerate(processes, 1):
+        if not isinstance(process, Process):
+            raise ModelError(
+                f"process {place} is {process!r:.60}, not a process. Use Survival(...), "
+                "Ageing(), Birth(...) and the like."
+            )
+    return processes

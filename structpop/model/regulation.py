@@ -1,0 +1,345 @@
+"""Processes that act on numbers, not per head: ceilings, removals, releases and count growth."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from structpop.errors import ModelError
+from structpop.model.flows import Flows
+from structpop.model.formula import Formula, combine
+from structpop.model.kernel import (
+    SURVIVAL,
+    UNSPLIT,
+    Binding,
+    Chain,
+    Draws,
+    Gradient,
+    Kernel,
+    Quantity,
+    Scope,
+    accumulate,
+)
+from structpop.model.process import Process
+from structpop.model.rates import Rate, StageRates, complement, rate, stage_rates
+from structpop.model.validation import by_stage, distinct, flag, is_list, label
+from structpop.tables import Array
+
+# A growth factor that overflows is held here, so that risk can carry on.
+LARGEST_FACTOR = 1e50
+
+
+def _names(stages: Any) -> tuple[str, ...] | None:
+    return None if stages is None else distinct([stages] if isinstance(stages, str) else stages)
+
+
+def _rows(binding: Binding, stages: Sequence[str] | None, what: str) -> list[int]:
+    return sorted(binding.row(stage, what) for stage in stages or binding.stages)
+
+
+def _is_by_stage(value: Any) -> bool:
+    return isinstance(value, Mapping) or is_list(value)
+
+
+def _whole(amount: Any, like: Array, draws: Draws) -> Any:
+    """Round up or down at random, keeping the mean."""
+    floor = np.floor(amount)
+    if np.all(floor == amount):
+        return amount
+    return floor + draws.binomial(np.ones_like(like), amount - floor)
+
+
+class Cull(Kernel):
+    """Takes individuals at random from some stages: down to a limit, or a number of them."""
+
+    def __init__(self, binding: Binding, rows: list[int], amount: Quantity, is_limit: bool) -> None:
+        self.binding, self.rows, self.amount, self.is_limit = binding, rows, amount, is_limit
+
+    def _kept(self, total: Array, amount: Any) -> Array:
+        kept = np.minimum(total, amount) if self.is_limit else np.maximum(total - amount, 0.0)
+        return np.asarray(kept)
+
+    def mean(self, state: Array, scope: Scope) -> Array:
+        total = state[self.rows].sum(0)
+        kept = self._kept(total, self.amount(scope, total))
+        result = state.copy()
+        # Shares first, so that a single stage lands on its limit exactly.
+        culled = state[self.rows] / np.where(total > 0, total, 1.0) * kept
+        result[self.rows] = np.where(kept < total, culled, state[self.rows])
+        return result
+
+    def draw(self, state: Array, scope: Scope, draws: Draws) -> Array:
+        total = state[self.rows].sum(0)
+        amount = self.amount(scope, total)
+        amount = np.floor(amount + 1e-9) if self.is_limit else _whole(amount, total, draws)
+        kept = self._kept(total, amount)
+        result = state.copy()
+        hit = np.flatnonzero(kept < total)
+        total, kept = total[hit], kept[hit]
+        for row in self.rows[:-1]:
+            here = state[row, hit]
+            total = np.maximum(total - here, 0.0)
+            result[row, hit] = drawn = draws.hypergeometric(here, total, kept)
+            kept = kept - drawn
+        result[self.rows[-1], hit] = kept
+        return result
+
+    def pullback(self, state: Array, value: Array, scope: Scope, gradient: Gradient) -> Array:
+        total = state[self.rows].sum(0)
+        kept = self._kept(total, self.amount(scope, total))
+        divisor = np.where(total > 0, total, 1.0)
+        active = (kept < total) & (self.is_limit | (kept > 0))
+        worth = (value[self.rows] * state[self.rows]).sum(0) / divisor * active
+        accumulate(gradient, self.amount.formula, scope, worth if self.is_limit else -worth)
+        spared = self.is_limit | (self.amount(scope, total) == 0)
+        share = np.where(total > 0, kept / divisor, 1.0 * spared)
+        result = value.copy()
+        result[self.rows] = value[self.rows] * share + worth * ((not self.is_limit) - share)
+        return result
+
+    def frozen(self, state: Array, scope: Scope) -> Kernel:
+        total = float(state[self.rows].sum())
+        if not self.is_limit or total <= np.max(self.amount(scope, np.array([total]))):
+            return Flows.unchanged(self.binding)
+        share, rows = combine("/", self.amount.formula, total), range(len(state))
+        return Flows.of(
+            self.binding,
+            ((i, i, SURVIVAL, share if i in self.rows else Formula(1.0)) for i in rows),
+        )
+
+
+class Supply(Kernel):
+    """Adds numbers of individuals to some stages."""
+
+    def __init__(self, binding: Binding, amounts: Mapping[int, Quantity]) -> None:
+        self.binding, self.amounts = binding, amounts
+
+    def mean(self, state: Array, scope: Scope) -> Array:
+        result = state.copy()
+        for row, amount in self.amounts.items():
+            result[row] += amount(scope)
+        return result
+
+    def draw(self, state: Array, scope: Scope, draws: Draws) -> Array:
+        result = state.copy()
+        for row, amount in self.amounts.items():
+            result[row] += _whole(amount(scope), state[row], draws)
+        return result
+
+    def pullback(self, state: Array, value: Array, scope: Scope, gradient: Gradient) -> Array:
+        for row, amount in self.amounts.items():
+            accumulate(gradient, amount.formula, scope, value[row])
+        return value
+
+    def frozen(self, state: Array, scope: Scope) -> Kernel:
+        return Flows.unchanged(self.binding)
+
+    def occupied(self, before: Array) -> Array:
+        after = before.copy()
+        after[list(self.amounts)] = True
+        return after
+
+    def covariance(self, mean: Array, covariance: Array, scope: Scope) -> Array:
+        fraction = self.mean(np.zeros_like(mean), scope)[:, 0] % 1
+        return np.asarray(covariance + np.diag(fraction * (1 - fraction)))
+
+
+@dataclass(frozen=True)
+class Ceiling(Process):
+    """Cuts the total back to a limit, taking individuals at random.
+
+    Parameters
+    ----------
+    limit
+        The most that remain.
+    stages
+        The stages that count and are cut; by default all.
+
+    Examples
+    --------
+    >>> model = sp.Model(["a", "b"], [sp.Ceiling(50)])
+    >>> sp.project(model, steps=1, initial=[75, 25]).abundance[1].tolist()
+    [37.5, 12.5]
+    """
+
+    limit: Rate
+    _: KW_ONLY
+    stages: Sequence[str] | None = None
+
+    kind = "ceiling"
+    rate_fields = ("limit",)
+
+    def __post_init__(self) -> None:
+        self._store(limit=rate(self.limit, "the ceiling"), stages=_names(self.stages))
+
+    def bind(self, binding: Binding) -> Kernel:
+        rows = _rows(binding, self.stages, "the ceiling")
+        return Cull(binding, rows, binding.quantity(self.limit, "the ceiling"), True)
+
+
+@dataclass(frozen=True)
+class Removal(Process):
+    """Takes a number or a share of individuals, never more than are there.
+
+    Parameters
+    ----------
+    number
+        A total, taken at random from `stages`; or a number for each stage. For whole
+        individuals a fraction is rounded up or down at random, keeping its mean.
+    share
+        Each individual's chance of being taken: one for all `stages`, or one by stage.
+    stages
+        The stages that one `number` or `share` applies to; by default all.
+
+    Examples
+    --------
+    >>> sp.project(sp.Model(["deer"], [sp.Removal(number=4)]), steps=3, initial=10).total.tolist()
+    [10.0, 6.0, 2.0, 0.0]
+    """
+
+    number: StageRates | None = None
+    _: KW_ONLY
+    share: StageRates | None = None
+    stages: Sequence[str] | None = None
+
+    kind = "removal"
+    rate_fields = ("number", "share")
+
+    def __post_init__(self) -> None:
+        if (self.number is None) == (self.share is None):
+            raise ModelError("a removal takes either a number or a share. Give one of them.")
+        if self.share is None:
+            self._store(number=stage_rates(self.number, "the number removed"))
+        else:
+            self._store(share=stage_rates(self.share, "the share removed", 1))
+        self._store(stages=_names(self.stages))
+        if self.stages and (_is_by_stage(self.number) or _is_by_stage(self.share)):
+            raise ModelError("a removal given by stage names its stages already. Leave stages out.")
+
+    def bind(self, binding: Binding) -> Kernel:
+        rows, what = _rows(binding, self.stages, "the removal"), "the number removed"
+        if self.share is not None:
+            flows = []
+            for i, value in enumerate(
+                by_stage(self.share, binding.stages, "the share removed", 0.0)
+            ):
+                share = binding.quantity(value, f"the share removed of {binding.stages[i]!r}", 1)
+                flows.append((i, i, SURVIVAL, complement(share.formula if i in rows else 0.0)))
+            return Flows.of(binding, flows)
+        if isinstance(self.number, float | str):
+            return Cull(binding, rows, binding.quantity(self.number, what), False)
+        culls = [
+            Cull(binding, [i], binding.quantity(value, f"{what} of {binding.stages[i]!r}"), False)
+            for i, value in enumerate(by_stage(self.number, binding.stages, what, 0.0))
+            if value != 0
+        ]
+        return Chain(culls, len(binding.stages))
+
+
+@dataclass(frozen=True)
+class Release(Process):
+    """Adds individuals from outside.
+
+    Parameters
+    ----------
+    number
+        A number for each stage, as a list or a mapping, or one number for the stage `into`. For
+        whole individuals a fraction is rounded up or down at random, keeping its mean.
+    into
+        The stage that one number joins. A model with one stage does not need it.
+
+    Examples
+    --------
+    >>> sp.project(sp.Model(["lynx"], [sp.Release(2)]), steps=2, initial=5).total.tolist()
+    [5.0, 7.0, 9.0]
+    """
+
+    number: StageRates
+    into: str | None = None
+
+    kind = "release"
+    rate_fields = ("number",)
+
+    def __post_init__(self) -> None:
+        self._store(number=stage_rates(self.number, "the number released"))
+        if self.into is not None:
+            self._store(into=label(self.into))
+            if _is_by_stage(self.number):
+                raise ModelError(
+                    "a release given by stage names its stages already. Leave into out."
+                )
+
+    def bind(self, binding: Binding) -> Kernel:
+        what = "the number released"
+        if self.into is None and not _is_by_stage(self.number) and len(binding.stages) > 1:
+            raise ModelError("a release of one number needs its stage. Give into.")
+        given = self.number if self.into is None else {self.into: self.number}
+        amounts = {
+            i: binding.quantity(value, f"{what} into {binding.stages[i]!r}")
+            for i, value in enumerate(by_stage(given, binding.stages, what, 0.0))
+            if value != 0
+        }
+        return Supply(binding, amounts)
+
+
+@dataclass(frozen=True)
+class Growth(Process):
+    """Multiplies abundance by a factor; a negative factor is extinction.
+
+    With whole individuals the next count is Poisson around that product.
+
+    Parameters
+    ----------
+    factor
+        N(t + 1) / N(t) without noise.
+    sigma
+        The standard deviation of normal noise ε. It multiplies the factor by exp(ε).
+    additive
+        Add ε to the next count instead.
+    noise
+        The name by which an `Environment` refers to this noise.
+
+    Examples
+    --------
+    >>> from structpop.model import Growth
+    >>> sp.Model(["N"], [Growth("2 / (1 + N)")]).matrix(at=3).tolist()
+    [[0.5]]
+    """
+
+    factor: Rate
+    _: KW_ONLY
+    sigma: Rate = 0.0
+    additive: bool = False
+    noise: str = "noise"
+
+    kind = "growth"
+    rate_fields = ("factor", "sigma")
+
+    def __post_init__(self) -> None:
+        self._store(
+            factor=rate(self.factor, "the growth factor"),
+            sigma=rate(self.sigma, "sigma"),
+            additive=flag(self.additive, "additive"),
+            noise=label(self.noise, "noise"),
+        )
+
+    def renamed(self, names: Mapping[str, str], suffix: str = "") -> Growth:
+        return replace(super().renamed(names), noise=self.noise + suffix)
+
+    def bind(self, binding: Binding) -> Kernel:
+        factor = binding.formula(self.factor, "the growth factor")
+        sigma = binding.quantity(self.sigma, "sigma")
+        silent = binding.is_fixed(sigma.formula) and sigma(binding.fixed) == 0
+        if self.sigma != 0:
+            binding.noises[self.noise] = binding.noises.get(self.noise, False) or not silent
+        if not silent:
+            error = combine("*", sigma.formula, self.noise)
+            if self.additive:
+                factor = combine("+", factor, combine("/", error, binding.formula("N", "noise")))
+            else:
+                factor = combine("*", factor, combine("exp", error))
+        factor = combine("min", combine("max", factor, 0.0), LARGEST_FACTOR)
+        return Flows.of(binding, ((i, i, UNSPLIT, factor) for i in range(len(binding.stages))))

@@ -1,0 +1,200 @@
+"""Exact moments and extinction probabilities of a branching process."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from structpop.analysis.initial import starting_abundance
+from structpop.analysis.trajectory import step_count
+from structpop.builders.matrix import as_model
+from structpop.errors import ModelError
+from structpop.model import Model
+from structpop.model.model import Initial
+from structpop.model.plan import Plan
+from structpop.results import Result
+from structpop.simulation.engine import draws_individuals, sampling_notes
+from structpop.tables import Array, Table
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Moments(Result):
+    """The exact `mean` (steps + 1, stages) and `covariance` (steps + 1, stages, stages)."""
+
+    stages: tuple[str, ...]
+    mean: Array
+    covariance: Array
+
+    _derived = ("variance", "total_sd")
+
+    @property
+    def variance(self) -> Array:
+        """The variance of each stage."""
+        return np.diagonal(self.covariance, axis1=1, axis2=2)
+
+    @property
+    def total_sd(self) -> Array:
+        """The standard deviation of the total."""
+        return np.asarray(np.sqrt(np.maximum(self.covariance.sum((1, 2)), 0)))
+
+    def table(self) -> Table:
+        names = [f"{what}_{stage}" for what in ("mean", "sd") for stage in (*self.stages, "total")]
+        values = [self.mean, self.mean.sum(1), np.sqrt(np.maximum(self.variance, 0)), self.total_sd]
+        return Table.grid(
+            "Exact moments", "time", range(len(self.mean)), names, np.column_stack(values)
+        )
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class ExactExtinction(Result):
+    """The `probability` that nobody is left by each time, and its limit, `ultimate`."""
+
+    probability: Array
+    ultimate: float
+
+    def summary(self) -> str:
+        return (
+            f"The chance that nobody is left is {self.probability[-1]:.4g} by time "
+            f"{len(self.probability) - 1}, and {self.ultimate:.4g} in the end."
+        )
+
+    def table(self) -> Table:
+        return Table.of(
+            "Exact extinction",
+            {"time": np.arange(len(self.probability)), "probability": self.probability},
+        )
+
+
+def _constant_plan(model: Model, purpose: str) -> Plan:
+    plan = model._plan
+    for applies, what in (
+        (plan.density_dependent, "is density dependent"),
+        (plan.varies or plan.timed, "has a varying environment"),
+        (plan.uncertain, "has uncertain parameters (se)"),
+    ):
+        if applies:
+            raise ModelError(
+                f"{purpose} needs a density-independent model with constant, known rates, and "
+                f"this one {what}. Use simulate or extinction_risk."
+            )
+    return plan
+
+
+def _individuals(model: Model, demographic: bool | None, purpose: str) -> bool:
+    if demographic is None and len(model.stages) > 1 and not model._plan.is_split:
+        model._projection().split(purpose)
+    return draws_individuals(model, demographic)
+
+
+def moments(
+    model: Model | Any,
+    *,
+    steps: int,
+    initial: Initial | None = None,
+    demographic: bool | None = None,
+) -> Moments:
+    """The exact mean and covariance of what `simulate` draws, without sampling.
+
+    Each process with matrix M takes the mean m to M m and the covariance C to
+    M C Mᵀ + Σⱼ mⱼ Vⱼ, where Vⱼ is the covariance of what one individual of stage j leaves.
+    The model must be density independent, with constant rates.
+
+    Examples
+    --------
+    >>> sp.moments(sp.load("bas"), steps=1).variance[1].round(3).tolist()
+    [236.988, 37.125, 14.7, 10.5]
+    """
+    model = as_model(model)
+    plan, size = _constant_plan(model, "moments"), len(model.stages)
+    individuals = _individuals(model, demographic, "moments")
+    steps = step_count(steps, 8 * size * (size + 1))
+    mean = plan.widen(starting_abundance(model, initial, individuals))
+    covariance, scope = np.zeros((plan.size, plan.size)), plan.scope(mean)
+    means, covariances = (
+        np.full((steps + 1, size), np.inf),
+        np.full((steps + 1, size, size), np.inf),
+    )
+    notes = sampling_notes(model, individuals)
+    if not individuals:
+        notes.append("Demographic noise is off, so nothing varies. Give demographic=True for it.")
+    for time in range(steps + 1):
+        if mean.max() > 1e140:
+            notes.append(f"The variance overflows at time {time}; from then the moments are inf.")
+            break
+        means[time], covariances[time] = (
+            mean[plan.census, 0],
+            covariance[np.ix_(plan.census, plan.census)],
+        )
+        if individuals:
+            covariance = plan.kernel.covariance(mean, covariance, scope)
+        mean = plan.kernel.mean(mean, scope)
+    return Moments(stages=model.stages, mean=means, covariance=covariances, notes=tuple(notes))
+
+
+def exact_extinction(
+    model: Model | Any,
+    *,
+    steps: int,
+    initial: Initial | None = None,
+    demographic: bool | None = None,
+) -> ExactExtinction:
+    """The exact probability that nobody is left, by each time and ultimately.
+
+    With G the generating function of one step, a founder of stage j has no descendants at time t
+    with probability qⱼ(t) = Gⱼ(q(t − 1)), from q(0) = 0; the population's is Π qⱼ^nⱼ. The limit
+    is the least fixed point of G. The model must be density independent, with constant rates.
+    A bare matrix needs ``demographic=True``, which makes every entry Poisson.
+
+    Examples
+    --------
+    >>> result = sp.exact_extinction(sp.load("bas"), steps=25, initial=[6, 3, 2, 1])
+    >>> round(float(result.probability[25]), 6)
+    0.615256
+    """
+    model = as_model(model)
+    plan = _constant_plan(model, "exact_extinction")
+    if not _individuals(model, demographic, "exact_extinction") and demographic is not None:
+        raise ModelError(
+            "exact_extinction is about whole individuals, so demographic cannot be off."
+        )
+    probability = np.empty(step_count(steps, 8) + 1)
+    start = plan.widen(starting_abundance(model, initial, True))[:, 0]
+    scope, present = plan.scope(start[:, None]), start > 0
+
+    def extinct(lasting: Array) -> float:
+        with np.errstate(divide="ignore"):
+            return float(np.exp(start[present] @ np.log1p(-lasting[present])))
+
+    lasting, none = np.ones(plan.size), np.zeros((plan.size, 0))
+    for time in range(len(probability)):
+        probability[time] = extinct(lasting)
+        lasting, _ = plan.kernel.persistence(lasting, none, scope)
+    ultimate = max(extinct(_fixed_point(plan)), float(probability[-1]))
+    return ExactExtinction(
+        probability=probability, ultimate=ultimate, notes=tuple(sampling_notes(model, True))
+    )
+
+
+def _fixed_point(plan: Plan) -> Array:
+    """The chance that a line lasts for ever, by Newton's method, which is quick even at λ = 1."""
+    scope, lasting = plan.scope(np.zeros((plan.size, 1))), np.ones(plan.size)
+    # Lines that cannot end would make the equations singular; they show within `size` steps.
+    for _ in range(plan.size + 1):
+        before = lasting
+        lasting, _ = plan.kernel.persistence(before, np.zeros((plan.size, 0)), scope)
+        lasting[lasting > 1 - 1e-15] = 1.0
+        if np.array_equal(lasting < 1, before < 1):
+            break
+    free = np.flatnonzero(lasting < 1)
+    for _ in range(200 if len(free) else 0):
+        mapped, slopes = plan.kernel.persistence(lasting, np.eye(plan.size)[:, free], scope)
+        try:
+            change = np.linalg.solve(np.eye(len(free)) - slopes[free], (lasting - mapped)[free])
+        except np.linalg.LinAlgError:
+            break
+        lasting[free] = np.clip(lasting[free] - change, 0, lasting[free])
+        if change.max() < 1e-14:
+            break
+    return np.where(lasting < 1e-12, 0.0, lasting)

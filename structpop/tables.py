@@ -1,0 +1,148 @@
+"""A labelled table, shown as text, HTML or a data frame."""
+
+from __future__ import annotations
+
+import html
+import unicodedata
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Array = NDArray[Any]
+
+SHOWN_ROWS = 40
+SHOWN_COLUMNS = 16
+
+
+def format_value(value: Any) -> str:
+    """Write a cell for people: five significant figures, whole numbers in full."""
+    if value is None:
+        return ""
+    if isinstance(value, bool | np.bool_):
+        return "yes" if value else "no"
+    if isinstance(value, float | np.floating):
+        value = float(value)
+        if abs(value) < 1e12 and (value == round(value) or abs(value) >= 1e5):
+            return str(round(value))
+        return f"{value:.5g}"
+    if isinstance(value, complex | np.complexfloating):
+        return f"{value.real:.5g}{value.imag:+.5g}i" if value.imag else f"{value.real:.5g}"
+    return str(value)
+
+
+def printable(text: str) -> str:
+    """Show control characters as escapes, so that a name cannot drive the terminal."""
+    return "".join(
+        repr(c)[1:-1] if unicodedata.category(c) == "Cc" and c != "\n" else c for c in text
+    )
+
+
+def _width(text: str) -> int:
+    return sum(
+        0 if unicodedata.combining(c) else 1 + (unicodedata.east_asian_width(c) in "WF")
+        for c in text
+    )
+
+
+def _ends(count: int, limit: int | None) -> list[int | None]:
+    """The positions to show, with None where the middle is left out."""
+    if limit is None or count <= limit:
+        return list(range(count))
+    return [*range(limit // 2), None, *range(count - limit // 2, count)]
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """Columns of equal length under a title. The first `labels` columns name the rows."""
+
+    title: str
+    header: Sequence[str]
+    columns: Sequence[Any]
+    labels: int = 1
+
+    @classmethod
+    def of(cls, title: str, columns: Mapping[str, Any], labels: int = 1) -> Table:
+        """A table from columns by name."""
+        return cls(title, list(columns), list(columns.values()), labels)
+
+    @classmethod
+    def facts(cls, title: str, values: Mapping[str, Any]) -> Table:
+        """A table of single quantities."""
+        return cls(title, ["quantity", "value"], [list(values), list(values.values())])
+
+    @classmethod
+    def grid(
+        cls, title: str, corner: str, rows: Iterable[Any], columns: Iterable[str], values: Array
+    ) -> Table:
+        """A table from a two-dimensional array with its row and column labels."""
+        return cls(title, [corner, *columns], [list(rows), *values.T])
+
+    @classmethod
+    def matrix(cls, title: str, stages: Sequence[str], values: Array) -> Table:
+        """A stage-by-stage matrix, with the source stages as columns."""
+        return cls.grid(title, "to \\ from", stages, stages, values)
+
+    def cells(self, rows: int | None = SHOWN_ROWS) -> tuple[list[list[str]], list[bool]]:
+        """The header and rows as text, and whether each column holds text."""
+        length = len(self.columns[0])
+        across = _ends(len(self.header), SHOWN_COLUMNS)
+        lines = [["..." if j is None else str(self.header[j]) for j in across]]
+        for i in _ends(length, rows):
+            lines.append(
+                [
+                    "..." if i is None or j is None else format_value(self.columns[j][i])
+                    for j in across
+                ]
+            )
+        text = [
+            j is not None and length > 0 and isinstance(self.columns[j][0], str) for j in across
+        ]
+        return lines, text
+
+    def to_text(self, rows: int | None = SHOWN_ROWS) -> str:
+        """Aligned plain text. The middle of a table longer than `rows` is left out."""
+        cells, text = self.cells(rows)
+        lines = [[printable(cell) for cell in line] for line in cells]
+        widths = [max(_width(line[j]) for line in lines) for j in range(len(text))]
+
+        def pad(cell: str, width: int, left: bool) -> str:
+            space = " " * (width - _width(cell))
+            return cell + space if left else space + cell
+
+        body = ["  " + "  ".join(map(pad, line, widths, text)).rstrip() for line in lines]
+        return "\n".join([printable(self.title), *body] if self.title else body)
+
+    def to_html(self, rows: int | None = SHOWN_ROWS) -> str:
+        """An HTML table in which every cell is escaped."""
+        lines, text = self.cells(rows)
+
+        def row(line: list[str], tag: str) -> str:
+            cells = (
+                f'<{tag} style="text-align:{"left" if left else "right"}">'
+                f"{html.escape(cell)}</{tag}>"
+                for cell, left in zip(line, text, strict=True)
+            )
+            return f"<tr>{''.join(cells)}</tr>"
+
+        body = "".join(row(line, "td") for line in lines[1:])
+        return (
+            f"<table><caption>{html.escape(self.title)}</caption>"
+            f"<thead>{row(lines[0], 'th')}</thead><tbody>{body}</tbody></table>"
+        )
+
+    def to_frame(self) -> pd.DataFrame:
+        """A pandas data frame, indexed by the label columns."""
+        import pandas as pd
+
+        frame = pd.DataFrame(dict(enumerate(self.columns)))
+        if self.labels:
+            frame = frame.set_index(list(range(self.labels)))
+            frame.index.names = self.header[: self.labels]
+        frame.columns = self.header[self.labels :]
+        return frame
