@@ -3,27 +3,74 @@
 from __future__ import annotations
 
 import importlib
+import inspect
 from typing import Any
+
+import numpy as np
 
 from structpop.errors import ModelError, unknown
 
 # By class name, the kinds of figure as "module.function". The first is the default.
-FIGURES: dict[str, dict[str, str]] = {}
+FIGURES: dict[str, dict[str, str]] = {
+    "Model": {"life_cycle": "life_cycle.life_cycle"},
+    "Check": {"life_cycle": "life_cycle.checked"},
+    "Overview": {
+        "overview": "matrices.overview",
+        "life_cycle": "life_cycle.checked",
+    },
+    "Eigen": {"structure": "matrices.structure", "spectrum": "matrices.spectrum"},
+    "Perturbation": {
+        "both": "matrices.perturbation",
+        "entries": "matrices.entries",
+        "parameters": "matrices.parameters",
+    },
+    "LifeTable": {"survivorship": "cohorts.survivorship"},
+    "LifeHistory": {"life_expectancy": "cohorts.life_expectancy"},
+    "Trajectory": {"abundance": "trajectories.projection"},
+    "Simulation": {"stages": "trajectories.counts"},
+    "Moments": {"stages": "trajectories.moments"},
+    "ExactExtinction": {"curve": "trajectories.exact_extinction"},
+}
 
 
 def figure_kinds(result: Any) -> dict[str, str]:
     """The figures that a result has."""
     for kind in type(result).__mro__:
-        if kind.__name__ in FIGURES:
+        if kind.__name__ in FIGURES and kind.__module__.startswith("structpop."):
             return FIGURES[kind.__name__]
     raise ModelError(f"plot needs a model or a result, not {result!r:.60}.")
 
 
 def plot(result: Any, ax: Any = None, *, kind: str | None = None, **options: Any) -> Any:
-    """Draw a model or a result, and return the axes."""
+    """Draw a model (as its life cycle) or a result. It never calls ``show`` or sets a backend.
+
+    Parameters
+    ----------
+    ax
+        Where to draw: one Matplotlib Axes, or one for each panel. By default a new figure.
+    kind
+        Which figure, where a result has several; an unknown kind lists them.
+    **options
+        Those of that figure, such as ``log=True``.
+
+    Returns
+    -------
+    The Axes that was given; otherwise the one Axes, or an array of the panels.
+
+    Examples
+    --------
+    >>> ax = sp.plot(sp.elasticity(sp.load("sandpiper")), kind="parameters")
+    >>> ax.figure.savefig("elasticity.png")
+    """
     kinds = figure_kinds(result)
     if kind is not None and kind not in kinds:
         raise ModelError(unknown("kind of figure", kind, kinds))
     module, function = kinds[kind or next(iter(kinds))].split(".")
     draw = getattr(importlib.import_module(f"structpop.plotting.{module}"), function)
-    return draw(result, ax, **options)
+    known = list(inspect.signature(draw).parameters)[2:]
+    for name in options.keys() - known:
+        raise ModelError(unknown("option of this figure", name, known))
+    axes = draw(result, ax, **options)
+    if hasattr(ax, "plot"):
+        return ax
+    return axes[0] if len(axes) == 1 else np.array(axes, dtype=object)

@@ -1,0 +1,80 @@
+"""Figures of a matrix's long-run behaviour and its sensitivities."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from structpop.analysis import Eigen, Overview, Perturbation
+from structpop.errors import ModelError
+from structpop.plotting.style import BLUE, GREEN, GREY, ORANGE, bars, heat_map, literal, panels
+
+_MOST_BARS = 20
+
+
+def _height(rows: int) -> float:
+    return min(max(1.3 + 0.3 * rows, 3.2), 7.5)
+
+
+def structure(result: Eigen, ax: Any) -> list[Any]:
+    """Stable structure and reproductive value; for a stack, a histogram of the growth rates."""
+    if np.ndim(result.growth_rate):
+        axes = panels(ax)
+        axes[0].hist(result.growth_rate, bins=30, color=BLUE)
+        axes[0].set(xlabel="Growth rate λ", ylabel="Matrices")
+        return axes
+    axes = panels(ax, 2, (4.6, _height(len(result.stages))))
+    bars(axes[0], result.stages, result.stable_structure, "Share of the stable structure")
+    bars(axes[1], result.stages, result.reproductive_value, "Reproductive value", GREEN)
+    return axes
+
+
+def spectrum(result: Eigen, ax: Any) -> list[Any]:
+    """The eigenvalues in the complex plane, with the unit circle."""
+    (ax,) = panels(ax, size=(5.0, 4.6))
+    values, circle = np.atleast_2d(result.eigenvalues), np.exp(2j * np.pi * np.linspace(0, 1, 200))
+    ax.plot(circle.real, circle.imag, color=GREY, linewidth=0.8)
+    ax.scatter(values.real[:, 1:], values.imag[:, 1:], color=BLUE)
+    ax.scatter(values.real[:, 0], values.imag[:, 0], color=ORANGE, marker="D")
+    ax.locator_params(nbins=5)
+    ax.set(xlabel="Real part", ylabel="Imaginary part", aspect="equal", title="Eigenvalues")
+    return [ax]
+
+
+def entries(result: Perturbation, ax: Any) -> list[Any]:
+    """A heat map by entry; for a stack, of the mean."""
+    (ax,) = panels(ax, size=(6.2, 5.0))
+    values = result.entries.mean(0) if result.entries.ndim == 3 else result.entries
+    heat_map(ax, result.stages, values, f"{result.measure.capitalize()} of λ")
+    return [ax]
+
+
+def parameters(result: Perturbation, ax: Any) -> list[Any]:
+    """Bars for the parameters that matter most."""
+    if not result.parameters:
+        raise ModelError("this model has no named parameters to draw. Use kind='entries'.")
+    values = result.parameters
+    names = sorted(values, key=lambda name: -abs(np.nan_to_num(values[name])))[:_MOST_BARS]
+    (ax,) = panels(ax, size=(6.0, _height(len(names))))
+    some = f" (largest {len(names)} of {len(values)})" if len(names) < len(values) else ""
+    bars(ax, names, [values[n] for n in names], f"{result.measure.capitalize()} of λ{some}")
+    return [ax]
+
+
+def perturbation(result: Perturbation, ax: Any) -> list[Any]:
+    """The heat map and, if there are parameters, their bars."""
+    if not result.parameters:
+        return entries(result, ax)
+    left, right = panels(ax, 2, (5.8, 4.8))
+    return entries(result, left) + parameters(result, right)
+
+
+def overview(result: Overview, ax: Any) -> list[Any]:
+    """Structure and reproductive value above the elasticities."""
+    axes = panels(ax, 3 + bool(result.elasticity.parameters), (5.8, 4.4), columns=2)
+    structure(result.eigen, axes[:2])
+    perturbation(result.elasticity, axes[2:])
+    if not hasattr(ax, "plot"):
+        axes[0].figure.suptitle(literal(result.summary(), 110))
+    return axes

@@ -1,0 +1,32 @@
+"""Figures as files, drawn without pyplot and so without a display."""
+
+from __future__ import annotations
+
+import io
+from pathlib import Path
+from typing import Any
+
+from matplotlib import rc_context
+from matplotlib.figure import Figure
+
+from structpop.export import PathLike, whole_file
+from structpop.plotting.dispatch import plot
+
+# No dates, so that the same result gives the same file.
+_METADATA: dict[str, Any] = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}
+
+
+def figure_bytes(result: Any, form: str, **options: Any) -> bytes:
+    """A result's figure as ``"png"``, ``"svg"`` or ``"pdf"``."""
+    figure, buffer = Figure(layout="constrained"), io.BytesIO()
+    plot(result, figure, **options)
+    with rc_context({"svg.hashsalt": "structpop"}):
+        figure.savefig(buffer, format=form, dpi=130, metadata=_METADATA.get(form))
+    return buffer.getvalue()
+
+
+def save_figure(result: Any, path: PathLike, **options: Any) -> None:
+    """Write a result's figure, whole or not at all. The name's ending gives the format."""
+    data = figure_bytes(result, Path(path).suffix[1:].lower(), **options)
+    with whole_file(path) as draft:
+        draft.write_bytes(data)
