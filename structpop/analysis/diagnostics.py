@@ -46,6 +46,7 @@ class Check(Result):
     findings: tuple[Finding, ...]
     irreducible: bool
     primitive: bool
+    _model: Model
 
     def __iter__(self) -> Iterator[Finding]:
         return iter(self.findings)
@@ -104,6 +105,7 @@ def check(model: Model | Any, *, at: Initial | None = None) -> Check:
         irreducible=irreducible,
         primitive=irreducible and found.period == 1,
         notes=tuple(notes),
+        _model=model,
     )
 
 

@@ -4,6 +4,9 @@ from __future__ import annotations
 
 import codecs
 import unicodedata
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 
 from structpop.errors import DataError
@@ -21,6 +24,19 @@ _MARKS = (
 # Code pages by how many users have them; the first of equally plausible ones wins.
 _WESTERN = ("cp1252", "mac_roman")
 _OTHERS = ("cp1250", "cp1251", "cp1253", "cp1254", "cp850", "cp932", "gb18030", "big5", "cp949")
+
+
+_reads: ContextVar[list[Path] | None] = ContextVar("reads", default=None)
+
+
+@contextmanager
+def watch_reads() -> Iterator[list[Path]]:
+    """Collect the files read inside the block, so that none is overwritten later."""
+    token = _reads.set(files := list[Path]())
+    try:
+        yield files
+    finally:
+        _reads.reset(token)
 
 
 def refuse_large(size: int, what: str = "the file") -> None:
@@ -42,6 +58,8 @@ def read_bytes(path: PathLike) -> bytes:
     except OSError as error:
         raise DataError(f"cannot read it: {error.strerror or error}. Check the path.") from None
     refuse_large(len(data))
+    if (files := _reads.get()) is not None:
+        files.append(file)
     return data
 
 

@@ -121,7 +121,7 @@ class Plan:
         return Scope({**self.means, **(values or {})}, state, self.abundances)
 
     def scheduled(self, step: int) -> dict[str, Any]:
-        """What is known in advance of the step that starts at this time; step −1 leads to time 0."""
+        """What is known ahead of the step that starts at this time; step −1 leads to time 0."""
         values: dict[str, Any] = {"t": float(step)}
         for name, covariate in self.environment.covariates.items():
             values[name], values[lagged(name)] = covariate.at(step + 1), covariate.at(max(step, 0))

@@ -129,10 +129,8 @@ class Run:
             rate = detection(scope, state[row])
             for visit in range(observation.visits):
                 if observation.distribution == "poisson":
-                    seen[visit, place] = (
-                        draws.poisson([state[row]], [rate])
-                        if self.demographic
-                        else draws.poisson([np.ones(state.shape[1])], [rate * state[row]])
+                    seen[visit, place] = draws.poisson(
+                        [np.ones(state.shape[1])], [rate * state[row]]
                     )
                 else:
                     present = state[row] if self.demographic else np.floor(state[row] + 1e-9)

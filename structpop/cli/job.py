@@ -1,0 +1,103 @@
+"""One run of a command: what it reads, and where its results go."""
+
+import json
+import os
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from structpop.catalog import load
+from structpop.cli.options import assignments
+from structpop.errors import DataError, ModelError, located
+from structpop.export import stream_csv, write_csv
+from structpop.io.text import watch_reads
+from structpop.model import Model
+from structpop.results import Result
+from structpop.simulation.blocks import Progress
+from structpop.tables import Table, printable
+
+
+def tell(message: str) -> None:
+    """Print a note on standard error."""
+    print(printable(message), file=sys.stderr)
+
+
+def _same(first: str | Path, second: str | Path) -> bool:
+    first, second = (os.path.realpath(os.path.expanduser(path)) for path in (first, second))
+    both_exist = os.path.exists(first) and os.path.exists(second)
+    return first == second or (both_exist and os.path.samefile(first, second))
+
+
+class Job:
+    """Checks the output paths before any work is done, and delivers the result."""
+
+    def __init__(
+        self,
+        as_json: bool = False,
+        out: str | None = None,
+        plot: str | None = None,
+        also: str | None = None,
+    ) -> None:
+        self.as_json, self.out, self.plot = as_json, out, plot
+        self.outputs = [path for path in (out, plot, also) if path not in (None, "-") and path]
+        if as_json and out == "-":
+            raise ModelError("--json and --out - would both print. Choose one.")
+        for place, path in enumerate(self.outputs):
+            if any(_same(path, other) for other in self.outputs[:place]):
+                raise DataError(f"two outputs would both be {path}. Give each its own name.")
+            if not Path(path).expanduser().parent.is_dir():
+                raise DataError(f"cannot write {path}: its folder does not exist. Create it first.")
+        if plot is not None and Path(plot).suffix.lower() not in (".png", ".svg", ".pdf"):
+            raise DataError(f"cannot write the figure {plot}. End its name in .png, .svg or .pdf.")
+
+    @contextmanager
+    def reading(self) -> Iterator[None]:
+        """Read inputs inside this block, and no output can replace one."""
+        with watch_reads() as inputs:
+            yield
+        for path in self.outputs:
+            if any(_same(path, source) for source in inputs):
+                raise DataError(
+                    f"{path} is an input, and is never overwritten. Choose another name."
+                )
+
+    def model(self, source: str, changes: list[str] | None) -> Model:
+        """The model that the arguments describe."""
+        with self.reading():
+            model = load(source)
+        values = assignments(changes, "--set")
+        with located("--set"):
+            return model.with_parameters(**values) if values else model
+
+    def deliver(self, result: Result, table: Table | None = None, **figure: Any) -> None:
+        """Write the files, print the result, and put its notes on standard error."""
+        if self.plot:
+            from structpop.plotting.saving import save_figure
+
+            save_figure(result, self.plot, **figure)
+        if self.out == "-":
+            stream_csv(table or result.table(), sys.stdout)
+            tell(result.summary())
+        elif self.out:
+            write_csv(table or result.table(), self.out)
+        if self.as_json:
+            print(json.dumps(result.to_dict(), allow_nan=False))
+        elif self.out != "-":
+            print(result.to_text(notes=False))
+        for note in result.notes:
+            tell(f"Note: {note}")
+
+
+@contextmanager
+def progress_bar(label: str) -> Iterator[Progress | None]:
+    """A bar on standard error if that is a terminal, and otherwise nothing."""
+    if not sys.stderr.isatty():
+        yield None
+        return
+    from rich import console, progress
+
+    with progress.Progress(console=console.Console(stderr=True), transient=True) as bar:
+        task = bar.add_task(label, total=None)
+        yield lambda done, total: bar.update(task, completed=done, total=total)

@@ -1,0 +1,43 @@
+"""The commands that simulate."""
+
+from typing import Annotated
+
+import typer
+
+import structpop.simulation
+from structpop.cli import options as o
+from structpop.cli.job import Job, progress_bar
+
+
+def simulate(
+    model: o.Source,
+    changes: o.Set = None,
+    steps: o.Steps = 25,
+    initial: o.Start = None,
+    replicates: o.Replicates = 1,
+    demographic: o.Demographic = None,
+    seed: o.Seed = None,
+    workers: o.Threads = None,
+    max_bytes: Annotated[float, typer.Option(help="The most memory for trajectories.")] = 2e9,
+    wide: Annotated[
+        bool, typer.Option("--wide", help="With --out, a column for each stage.")
+    ] = False,
+    as_json: o.Json = False,
+    out: o.Out = None,
+    plot: o.Plot = None,
+) -> None:
+    """Simulate true and observed counts."""
+    job = Job(as_json, out, plot)
+    with progress_bar("Simulating") as progress:
+        result = structpop.simulation.simulate(
+            job.model(model, changes),
+            steps=steps,
+            initial=o.abundances(initial, "--initial"),
+            replicates=replicates,
+            demographic=demographic,
+            rng=seed,
+            workers=workers,
+            progress=progress,
+            max_bytes=max_bytes,
+        )
+    job.deliver(result, result.table(wide=wide) if out else None)
