@@ -12,8 +12,10 @@ from structpop.analysis import (
 )
 from structpop.builders import (
     bas,
+    count_model,
     from_graph,
     from_life_table,
+    from_matrices,
     from_matrix,
     lefkovitch,
     leslie,
@@ -38,7 +40,16 @@ from structpop.model import (
     Transition,
 )
 from structpop.plotting import plot
-from structpop.simulation import exact_extinction, moments, simulate
+from structpop.simulation import (
+    diffusion_risk,
+    exact_extinction,
+    extinction_risk,
+    growth_interval,
+    moments,
+    simulate,
+    stochastic_elasticity,
+    stochastic_growth,
+)
 from structpop.version import __version__
 
 __all__ = [
@@ -62,12 +73,17 @@ __all__ = [
     "analyse",
     "bas",
     "check",
+    "count_model",
+    "diffusion_risk",
     "eigen",
     "elasticity",
     "exact_extinction",
+    "extinction_risk",
     "from_graph",
     "from_life_table",
+    "from_matrices",
     "from_matrix",
+    "growth_interval",
     "lefkovitch",
     "leslie",
     "life_history",
@@ -79,5 +95,7 @@ __all__ = [
     "save",
     "sensitivity",
     "simulate",
+    "stochastic_elasticity",
+    "stochastic_growth",
     "to_graph",
 ]

@@ -36,6 +36,19 @@ def format_value(value: Any) -> str:
     return str(value)
 
 
+def percent(share: float) -> str:
+    """A probability for a sentence, never rounded to 0% or 100% unless it is that."""
+    if 0.9995 <= share < 1:
+        return "over 99.9%"
+    return f"{100 * share:.3g}%" if share >= 0.001 else f"{100 * share:.2g}%"
+
+
+def duration(steps: float, step_years: float) -> str:
+    """A number of steps for a sentence, in years."""
+    years = f"{steps * step_years:g} year{'s' * (steps * step_years != 1)}"
+    return years if step_years == 1 else f"{steps:g} steps ({years})"
+
+
 def printable(text: str) -> str:
     """Show control characters as escapes, so that a name cannot drive the terminal."""
     return "".join(
@@ -87,6 +100,17 @@ class Table:
     def matrix(cls, title: str, stages: Sequence[str], values: Array) -> Table:
         """A stage-by-stage matrix, with the source stages as columns."""
         return cls.grid(title, "to \\ from", stages, stages, values)
+
+    def thinned(self, most: int = 13) -> Table:
+        """About `most` rows at a round spacing, and the last."""
+        length = len(self.columns[0])
+        spacing = next(
+            n * 10**p for p in range(20) for n in (1, 2, 5) if n * 10**p * most >= length
+        )
+        rows = sorted({*range(0, length, spacing), length - 1})
+        return Table(
+            self.title, self.header, [[c[i] for i in rows] for c in self.columns], self.labels
+        )
 
     def cells(self, rows: int | None = SHOWN_ROWS) -> tuple[list[list[str]], list[bool]]:
         """The header and rows as text, and whether each column holds text."""

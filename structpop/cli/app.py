@@ -15,7 +15,14 @@ from structpop.tables import printable
 from structpop.version import __version__
 
 app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
-for command in (analysis.analyse, analysis.check, simulation.simulate, files.catalog, files.new):
+for command in (
+    analysis.analyse,
+    analysis.check,
+    simulation.simulate,
+    simulation.risk,
+    files.catalog,
+    files.new,
+):
     app.command()(command)
 
 

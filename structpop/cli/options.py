@@ -43,6 +43,18 @@ Demographic = Annotated[
 ]
 
 
+Threshold = Annotated[float, typer.Option(help="Extinct means strictly below this total.")]
+Weights = Annotated[
+    str | None,
+    typer.Option(
+        metavar="NUMBERS", help="How much each stage counts: 0,1,1 or adult=1. Default: all 1."
+    ),
+]
+Uncertainty = Annotated[
+    bool, typer.Option("--uncertainty/--no-uncertainty", help="Draw parameters that have an se.")
+]
+
+
 def number(text: str, option: str) -> float:
     """A number typed after an option."""
     try:

@@ -16,6 +16,7 @@ def simulate(
     initial: o.Start = None,
     replicates: o.Replicates = 1,
     demographic: o.Demographic = None,
+    uncertainty: o.Uncertainty = True,
     seed: o.Seed = None,
     workers: o.Threads = None,
     max_bytes: Annotated[float, typer.Option(help="The most memory for trajectories.")] = 2e9,
@@ -35,9 +36,48 @@ def simulate(
             initial=o.abundances(initial, "--initial"),
             replicates=replicates,
             demographic=demographic,
+            uncertainty=uncertainty,
             rng=seed,
             workers=workers,
             progress=progress,
             max_bytes=max_bytes,
         )
     job.deliver(result, result.table(wide=wide) if out else None)
+
+
+def risk(
+    model: o.Source,
+    changes: o.Set = None,
+    steps: o.Steps = 50,
+    threshold: o.Threshold = 1.0,
+    initial: o.Start = None,
+    weights: o.Weights = None,
+    replicates: o.Replicates = 10_000,
+    demographic: o.Demographic = None,
+    uncertainty: o.Uncertainty = True,
+    seed: o.Seed = None,
+    workers: o.Threads = None,
+    log: Annotated[
+        bool | None, typer.Option("--log/--linear", help="The figure's scale of abundance.")
+    ] = None,
+    as_json: o.Json = False,
+    out: o.Out = None,
+    plot: o.Plot = None,
+) -> None:
+    """Estimate the risk of falling below a threshold."""
+    job = Job(as_json, out, plot)
+    with progress_bar("Simulating") as progress:
+        result = structpop.simulation.extinction_risk(
+            job.model(model, changes),
+            steps=steps,
+            threshold=threshold,
+            initial=o.abundances(initial, "--initial"),
+            weights=o.abundances(weights, "--weights"),
+            replicates=replicates,
+            demographic=demographic,
+            uncertainty=uncertainty,
+            rng=seed,
+            workers=workers,
+            progress=progress,
+        )
+    job.deliver(result, log=log)

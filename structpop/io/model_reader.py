@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import dataclasses
 import re
 import tomllib
@@ -9,7 +10,7 @@ from collections.abc import Callable, Collection, Mapping
 from pathlib import Path
 from typing import Any, TypeVar
 
-from structpop.builders import from_matrix
+from structpop.builders import count_model, from_matrices, from_matrix
 from structpop.errors import DataError, ModelError, listing, located, unknown
 from structpop.export import PathLike
 from structpop.io.text import read_text
@@ -147,10 +148,60 @@ def _environment(document: Mapping[str, Any]) -> Environment:
         return Environment(**given, catastrophes=events)
 
 
+def _grids(table: Any, stages: Any, folder: Path, options: dict[str, Any]) -> Model:
+    grids = _keys(table, GRID_KEYS)
+    return from_matrix(grids.pop("entries", None), **grids, stages=stages, **options)
+
+
 def _matrix(table: Any, stages: Any, folder: Path, options: dict[str, Any]) -> Model:
-    with located("[matrix]"):
-        grids = _keys(table, GRID_KEYS)
-        return from_matrix(grids.pop("entries", None), **grids, stages=stages, **options)
+    """One matrix, or several under `years` with the rule that chooses among them."""
+    if "years" not in mapping(table, "it"):
+        return _grids(_keys(table, [*GRID_KEYS, "years"]), stages, folder, options)
+    rule = _keys(table, ("years", "weights", "transitions", "order", "start"))
+    years, needed = {}, {key: options[key] for key in ("parameters", "environment")}
+    for name, grids in mapping(rule.pop("years"), "years").items():
+        with located(f"year {name!r}"):
+            grids = grids if isinstance(grids, Mapping) else {"entries": grids}
+            years[name] = _grids(grids, stages, folder, needed)
+    return from_matrices(years, **rule, **options)
+
+
+def _growth(table: Any, stages: Any, folder: Path, options: dict[str, Any]) -> Model:
+    given = dict(mapping(table, "it"))
+    for key in given.keys() & {*_KEYS, *options}:
+        raise ModelError(f"{key} is a key of the whole model. Move it above the first [section].")
+    if "formula" in given and "law" not in given:
+        given["law"] = given.pop("formula")
+    return count_model(**_parameters(given), **options)
+
+
+def _graph(tables: Any, stages: Any, folder: Path, options: dict[str, Any]) -> Model:
+    cycle = _arrows(tables, stages)
+    return Model(cycle.stages, [cycle], **options)
+
+
+def _body(document: Mapping[str, Any], folder: Path, options: dict[str, Any]) -> Model:
+    """The life cycle. Any processes act after the arrows, matrix or growth law, if there is one."""
+    readers = {"arrow": _graph, "matrix": _matrix, "growth": _growth}
+    bodies = [key for key in readers if key in document]
+    if len(bodies) > 1 or not (bodies or "process" in document):
+        raise ModelError(
+            "a model file needs [[process]], or one of [[arrow]], [matrix] and [growth]; "
+            f"this has {listing(bodies)}."
+        )
+    stages = distinct(document["stages"]) if "stages" in document else None
+    if not bodies:
+        if stages is None:
+            raise ModelError(
+                'the key \'stages\' is missing. Put stages = ["a", "b"] above the first section.'
+            )
+        return Model(stages, _processes(document["process"], stages), **options)
+    with contextlib.nullcontext() if bodies == ["arrow"] else located(f"[{bodies[0]}]"):
+        model = readers[bodies[0]](document[bodies[0]], stages, folder, options)
+    if stages and stages != model.all_stages:
+        model = model.replace(stages=stages)
+    more = _processes(document.get("process", []), model.all_stages)
+    return model.with_processes(*more) if more else model
 
 
 def model_from_document(document: Mapping[str, Any], folder: Path, notes: list[str]) -> Model:
@@ -162,12 +213,6 @@ def model_from_document(document: Mapping[str, Any], folder: Path, notes: list[s
             f"structpop, or correct it."
         )
     _keys(document, _KEYS)
-    bodies = [key for key in _BODIES if key in document]
-    if len(bodies) != 1:
-        raise ModelError(
-            "a model file needs exactly one of [[process]], [[arrow]], [matrix] and [growth]; "
-            f"this has {listing(bodies)}."
-        )
     options = {
         key: document[key] for key in (*TEXT_KEYS, "step_years", "initial") if key in document
     }
@@ -176,17 +221,7 @@ def model_from_document(document: Mapping[str, Any], folder: Path, notes: list[s
     if "observation" in document:
         with located("[observation]"):
             options["observation"] = _build(Observation, document["observation"])
-    stages = distinct(document["stages"]) if "stages" in document else None
-    if "matrix" in document:
-        return _matrix(document["matrix"], stages, folder, options)
-    if "arrow" in document:
-        cycle = _arrows(document["arrow"], stages)
-        return Model(cycle.stages, [cycle], **options)
-    if stages is None:
-        raise ModelError(
-            'the key \'stages\' is missing. Add stages = ["...", "..."] above the first section.'
-        )
-    return Model(stages, _processes(document["process"], stages), **options)
+    return _body(document, folder, options)
 
 
 def read_model_file(path: PathLike, encoding: str | None = None) -> Model:

@@ -185,6 +185,10 @@ class Model(Frozen):
             parameters[name] = value
         return self.replace(parameters=parameters)
 
+    def with_processes(self, *processes: Process) -> Model:
+        """A copy with further processes at the end of each step, such as a `Ceiling`."""
+        return self.replace(processes=[*self.processes, *processes])
+
     def with_census(self, census: str, *, initial: Initial | None = None) -> Model:
         """The same life cycle counted ``"pre-breeding"`` or ``"post-breeding"``.
 

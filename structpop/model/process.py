@@ -33,7 +33,7 @@ class Process(Frozen, ABC):
     def bind(self, binding: Binding) -> Kernel:
         """Check the process against a model's stages and names, and make its kernel."""
 
-    def renamed(self, names: Mapping[str, str], suffix: str = "") -> Self:
+    def renamed(self, names: Mapping[str, Any], suffix: str = "") -> Self:
         """The process with other names in its formulas; `suffix` marks its own random draws."""
         rename = renaming(names)
         return dataclasses.replace(self, **{f: rename(getattr(self, f)) for f in self.rate_fields})

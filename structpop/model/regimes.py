@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from structpop.errors import ModelError, located, unknown
+from structpop.model.flows import Flows
 from structpop.model.kernel import Binding, Chain, Draws, Gradient, Kernel, Parts, Scope, add_parts
 from structpop.model.life_cycle import square_grid
 from structpop.model.process import Process, process_list
@@ -152,6 +153,18 @@ def _markov(given: Any, names: Sequence[str]) -> tuple[tuple[float, ...], ...]:
     return tuple(map(tuple, chances.tolist()))
 
 
+def _chosen_products(stack: Array, chosen: Array, state: Array) -> Array:
+    """Each column times its own matrix. All the products and a gather beat sorting by kind."""
+    (size, count), result = state.shape, np.empty(state.shape)
+    every, cells = (
+        (stack.reshape(-1, size) @ state).ravel(),
+        np.arange(count) + chosen * (size * count),
+    )
+    for row in range(size):
+        every[row * count :].take(cells, out=result[row], mode="clip")
+    return result
+
+
 class Choice(Kernel):
     """Applies to each replicate the kernel of its kind of year, or else their weighted mean."""
 
@@ -161,9 +174,11 @@ class Choice(Kernel):
         self.key, self.kernels, self.weights, self.size = key, kernels, weights, size
         self.stack: Array | None = None
         if all(kernel.constant for kernel in kernels) and len(kernels) * size <= 256:
-            self.stack = np.vstack(
+            self.stack = np.array(
                 [k.mean(np.eye(size), Scope({}, np.eye(size), {})) for k in kernels]
             )
+        flows = (k for k in self.walk() if isinstance(k, Flows))
+        self.has_names = any(f.names for k in flows for f in k.formulas.values())
 
     def _groups(self, scope: Scope) -> Iterator[tuple[int, Any, float, Scope]]:
         """Each kernel's position, the replicates it acts on, its weight there and their scope."""
@@ -178,14 +193,10 @@ class Choice(Kernel):
                 yield place, replicates, 1.0, scope.among(replicates)
 
     def mean(self, state: Array, scope: Scope) -> Array:
-        chosen, result = scope.values.get(self.key), np.zeros(state.shape)
+        chosen = scope.values.get(self.key)
         if self.stack is not None and isinstance(chosen, np.ndarray):
-            # One product for all the matrices and a gather beat sorting replicates by kind.
-            count, every = state.shape[1], (self.stack @ state).ravel()
-            cells = np.arange(count) + chosen * (self.size * count)
-            for row in range(self.size):
-                every[row * count :].take(cells, out=result[row], mode="clip")
-            return result
+            return _chosen_products(self.stack, chosen, state)
+        result = np.zeros(state.shape)
         for place, some, weight, theirs in self._groups(scope):
             result[:, some] += weight * self.kernels[place].mean(state[:, some], theirs)
         return result
@@ -197,6 +208,9 @@ class Choice(Kernel):
         return result
 
     def pullback(self, state: Array, value: Array, scope: Scope, gradient: Gradient) -> Array:
+        chosen = scope.values.get(self.key)
+        if self.stack is not None and isinstance(chosen, np.ndarray) and not self.has_names:
+            return _chosen_products(self.stack.transpose(0, 2, 1), chosen, value)
         result = np.zeros(state.shape)
         for place, some, weight, theirs in self._groups(scope):
             found: Gradient = {}

@@ -104,7 +104,10 @@ class Cull(Kernel):
         total = float(state[self.rows].sum())
         if not self.is_limit or total <= np.max(self.amount(scope, np.array([total]))):
             return Flows.unchanged(self.binding)
-        share, rows = combine("/", self.amount.formula, total), range(len(state))
+        share, rows = (
+            combine("min", combine("/", self.amount.formula, total), 1.0),
+            range(len(state)),
+        )
         return Flows.of(
             self.binding,
             ((i, i, SURVIVAL, share if i in self.rows else Formula(1.0)) for i in rows),

@@ -29,6 +29,20 @@ FIGURES: dict[str, dict[str, str]] = {
     "Trajectory": {"abundance": "trajectories.projection"},
     "Simulation": {"stages": "trajectories.counts"},
     "Moments": {"stages": "trajectories.moments"},
+    "Risk": {
+        "overview": "risk.overview",
+        "fan": "risk.fan",
+        "curve": "risk.curve",
+        "final": "risk.final",
+    },
+    "DiffusionRisk": {"curve": "risk.curve"},
+    "StochasticGrowth": {"rates": "risk.growth"},
+    "GrowthInterval": {"interval": "risk.interval"},
+    "Spectrum": {"periodogram": "risk.spectrum"},
+    "Equilibria": {"curve": "dynamics.equilibria"},
+    "Recruitment": {"cobweb": "dynamics.cobweb"},
+    "Bifurcation": {"diagram": "dynamics.bifurcation"},
+    "Lyapunov": {"path": "dynamics.long_run"},
     "ExactExtinction": {"curve": "trajectories.exact_extinction"},
 }
 

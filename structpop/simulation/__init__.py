@@ -1,6 +1,33 @@
 """Simulation, and what can be known exactly about it."""
 
+from structpop.simulation.diffusion import DiffusionRisk, diffusion_risk
+from structpop.simulation.elasticities import StochasticElasticity, stochastic_elasticity
 from structpop.simulation.exact import ExactExtinction, Moments, exact_extinction, moments
+from structpop.simulation.long_run import StochasticGrowth, stochastic_growth
+from structpop.simulation.noise import Spectrum, spectral_mimicry, spectral_noise, spectral_slope
+from structpop.simulation.risk import Risk, extinction_risk
 from structpop.simulation.trajectories import Simulation, simulate
+from structpop.simulation.uncertainty import GrowthInterval, growth_interval
 
-__all__ = ["ExactExtinction", "Moments", "Simulation", "exact_extinction", "moments", "simulate"]
+__all__ = [
+    "DiffusionRisk",
+    "ExactExtinction",
+    "GrowthInterval",
+    "Moments",
+    "Risk",
+    "Simulation",
+    "Spectrum",
+    "StochasticElasticity",
+    "StochasticGrowth",
+    "diffusion_risk",
+    "exact_extinction",
+    "extinction_risk",
+    "growth_interval",
+    "moments",
+    "simulate",
+    "spectral_mimicry",
+    "spectral_noise",
+    "spectral_slope",
+    "stochastic_elasticity",
+    "stochastic_growth",
+]

@@ -106,9 +106,23 @@ class Weather:
 
     def values(self, plan: Plan, step: int) -> dict[str, Any]:
         """The values of a step. Call it for every step in turn, from −1, which leads to time 0."""
-        values = plan.scheduled(step)
         self._advance_scores(step)
+        values = plan.scheduled(step) | self._drawn(plan, step)
+        self._resample_covariates(plan, step, values)
+        return values
+
+    def at_scores(self, plan: Plan, scores: dict[str, Array]) -> dict[str, Any]:
+        """The values that normal scores stand for, with kinds of year at their long-run shares."""
+        self.scores = scores
+        values = self._drawn(plan, -1)
+        for key, chain in plan.chains.items():
+            shares = RegimeChain(chain.weights)
+            values[key] = self._regime(shares, normal_probability(scores[key]), key, -1)
+        return values
+
+    def _drawn(self, plan: Plan, step: int) -> dict[str, Any]:
         levels = self.levels[id(plan)]
+        values: dict[str, Any] = {}
         for name, p in plan.variation.marginals.items():
             level, score = levels.get(name, (p.mean, None))
             if name in plan.variation.varying:
@@ -126,7 +140,6 @@ class Weather:
         for key, chain in plan.chains.items():
             if chain.order is None:
                 values[key] = self.regimes[key] = self._regime(chain, chances[key], key, step)
-        self._resample_covariates(plan, step, values)
         return values
 
     def _regime(self, chain: RegimeChain, chance: Array, key: str, step: int) -> Array:

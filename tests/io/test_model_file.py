@@ -46,7 +46,7 @@ def test_a_saved_model_comes_back_equal(model):
         ("s2 = 0.593", "s2 = { mean = 0.5, sdev = 0.1 }", "'s2'.*'sdev'"),
         ("s2 = 0.593", "s2 = 0,593", "not valid TOML.*line 12"),
         ("format = 1", "format = 2", "format is 2"),
-        ("[initial]", "[matrix]\n[initial]", "exactly one"),
+        ("[initial]", "[matrix]\n[growth]\n[initial]", "this has 'matrix', 'growth'"),
     ],
 )
 def test_a_faulty_file_is_named_with_its_fault(old, new, message):

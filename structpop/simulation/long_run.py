@@ -1,0 +1,163 @@
+"""The long-run growth rate in a varying environment."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from structpop.analysis.eigenanalysis import trend
+from structpop.builders.matrix import as_model
+from structpop.model import Model
+from structpop.model.model import Initial
+from structpop.model.validation import confidence
+from structpop.results import Result
+from structpop.simulation.chains import Chains, Cycle
+from structpop.simulation.outcomes import critical_value
+from structpop.simulation.streams import Rng, seed_from
+from structpop.tables import Table
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class StochasticGrowth(Result):
+    """The growth rate that almost every long trajectory has.
+
+    Attributes
+    ----------
+    log_rate, standard_error
+        log λs, the mean of log growth, and its Monte Carlo error from independent chains.
+    rate, lower, upper
+        λs, and its interval.
+    approximation
+        Tuljapurkar's small-noise value of `log_rate`: log λ − τ² / (2 λ²), where λ is that of
+        the mean matrix and τ² is the variance of Σ sᵢⱼ aᵢⱼ, with s the sensitivities.
+    mean_matrix_rate
+        That λ. It is the growth of the mean abundance in independent years, and overstates λs.
+    steps
+        The steps averaged over: those asked for, rounded up to fill the chains.
+    """
+
+    log_rate: float
+    standard_error: float
+    rate: float
+    lower: float
+    upper: float
+    approximation: float
+    mean_matrix_rate: float
+    level: float
+    steps: int
+    seed: int
+    step_years: float
+
+    def summary(self) -> str:
+        return (
+            f"In the long run the population is {trend(self.rate, self.step_years)} (λs = "
+            f"{self.rate:.5g}, {self.level * 100:g}% interval {self.lower:.5g} to "
+            f"{self.upper:.5g})."
+        )
+
+    def table(self) -> Table:
+        names = (
+            "log_rate",
+            "standard_error",
+            "approximation",
+            "rate",
+            "mean_matrix_rate",
+            "steps",
+            "seed",
+        )
+        return Table.facts("Stochastic growth", {name: getattr(self, name) for name in names})
+
+
+def chain_notes(model: Model, chains: Chains) -> list[str]:
+    """What any long-run average of this model assumes."""
+    notes = [
+        *model.notes,
+        *model._plan.variation.notes,
+        *chains.projection.density_notes,
+        *chains.notes,
+    ]
+    if model._plan.uncertain:
+        notes.append("Uncertain parameters (se) are held at their means.")
+    return notes
+
+
+def _approximation(chains: Chains, cycle: Cycle, notes: list[str]) -> float:
+    plan = chains.plan
+    if plan.timed:
+        notes.append("The approximation is nan, since it cannot follow covariates or a trend.")
+        return math.nan
+    if chains.environments is None:
+        return math.nan if plan.varies else math.log(cycle.rate)
+    if (
+        plan.variation.autocorrelation
+        or plan.variation.spectrum
+        or any(c.order or c.transitions for c in plan.chains.values())
+    ):
+        notes.append("The approximation treats steps as independent; the simulation does not.")
+    scope, weights = chains.environments
+    state = np.repeat(cycle.right[:, None], len(weights), 1)
+    growth = cycle.left @ chains.projection.kernel.mean(state, scope)
+    return math.log(cycle.rate) - float(weights @ (growth / cycle.rate - 1) ** 2) / 2
+
+
+def stochastic_growth(
+    model: Model | Any,
+    *,
+    steps: int = 100_000,
+    at: Initial | None = None,
+    rng: Rng = None,
+    level: float = 0.95,
+    burn_in: int | None = None,
+    horizon: int | None = None,
+) -> StochasticGrowth:
+    """log λs = lim (1 / t) log N(t): the mean of the logs of growth, without demographic noise.
+
+    Parameters
+    ----------
+    steps
+        The total to average over, shared among independent chains.
+    at
+        For a density-dependent model, the abundances; by default the empty population.
+    burn_in
+        The steps of each chain that are left out; by default from the damping ratio.
+    horizon
+        Average over this many steps from time 0 instead. A model with a trend or a covariate
+        series has no long run, so there it defaults to the series' length, or 100.
+
+    Examples
+    --------
+    >>> model = sp.from_matrices([[[2.0]], [[0.25]]], order=[0, 1])
+    >>> round(sp.stochastic_growth(model, rng=1).rate ** 2, 10)
+    0.5
+    """
+    model, seed, reach = as_model(model), seed_from(rng), critical_value(confidence(level))
+    chains = Chains(model._projection(at), steps, seed, burn_in, horizon)
+    notes = chain_notes(model, chains)
+    if model._plan.varies or model._plan.timed:
+        cycle, rates = chains.fastest()
+    else:
+        cycle = max(chains.cycles, key=lambda c: c.rate, default=None)
+        rates = np.full(2, math.log(cycle.rate) if cycle else -math.inf)
+    log_rate = float(rates.mean())
+    error = float(rates.std(ddof=1) / math.sqrt(len(rates))) if log_rate > -math.inf else 0.0
+    if log_rate == -math.inf:
+        notes.append("Some run of steps leaves nobody, so λs is 0 and its log is -inf.")
+    elif cycle and len(chains.cycles) > 1:
+        notes.append("The life cycle is reducible; this is the rate of its fastest part.")
+    return StochasticGrowth(
+        log_rate=log_rate,
+        standard_error=error,
+        rate=math.exp(log_rate),
+        lower=math.exp(log_rate - reach * error),
+        upper=math.exp(log_rate + reach * error),
+        approximation=_approximation(chains, cycle, notes) if cycle else -math.inf,
+        mean_matrix_rate=max((c.rate for c in chains.cycles), default=0.0),
+        level=level,
+        steps=chains.count * chains.length,
+        seed=seed,
+        step_years=model.step_years,
+        notes=tuple(notes),
+    )

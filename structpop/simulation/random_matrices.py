@@ -1,0 +1,87 @@
+"""A model's matrices in many environments at once, and averages over its environments."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from structpop.model.kernel import Scope
+from structpop.model.plan import Plan
+from structpop.model.projection import Projection
+from structpop.simulation.streams import Streams
+from structpop.simulation.weather import Weather
+from structpop.tables import Array
+
+
+def held_scope(projection: Projection, values: Mapping[str, Any]) -> Scope:
+    """A scope with these values, in which density stays where the projection takes it."""
+    return projection.plan.scope(projection.scope.state, values)
+
+
+def column(projection: Projection, scope: Scope, row: int, weight: Array) -> Array:
+    """What `weight` individuals in one row become, in each replicate."""
+    state = np.zeros((projection.plan.size, len(weight)))
+    state[row] = weight
+    return projection.kernel.mean(state, scope)
+
+
+def matrices(projection: Projection, values: Mapping[str, Any], count: int) -> Array:
+    """The matrix of each replicate, with shape (count, stages, stages)."""
+    scope, census = held_scope(projection, values), projection.plan.census
+    columns = [column(projection, scope, row, np.ones(count))[census] for row in census]
+    return np.array(columns).transpose(2, 1, 0)
+
+
+def _categories(plan: Plan) -> dict[str, Array]:
+    """The probabilities of everything that takes one of a few values."""
+    found = {
+        e.event: np.array([e.probability, 1 - e.probability]) for e in plan.environment.catastrophes
+    }
+    found |= {key: np.array(chain.weights) for key, chain in plan.chains.items()}
+    for name in plan.variation.varying:
+        if values := plan.variation.marginals[name].values:
+            found[name] = np.full(len(values), 1 / len(values))
+    return found
+
+
+def environments(plan: Plan) -> tuple[dict[str, Any], Array]:
+    """Values and weights that stand for the distribution of one step's environment.
+
+    Kinds of year are enumerated and a few parameters integrated by Gauss's rule, so most averages
+    are exact to rounding. With many, the points are a fixed Sobol sequence.
+    """
+    from scipy.special import ndtri
+
+    categories, variation = _categories(plan), plan.variation
+    names = sorted({*variation.varying, *variation.correlated, *categories})
+    budget = 2 ** int(np.clip(26 - 2 * math.log2(plan.size), 7, 14))
+    kinds, smooth = math.prod(map(len, categories.values())), len(names) - len(categories)
+    points = min(24, int((budget / kinds) ** (1 / max(smooth, 1))))
+    if points >= (6 if smooth else 1) and categories.keys().isdisjoint(variation.correlated):
+        nodes, masses = np.polynomial.hermite_e.hermegauss(points)
+        rules = [
+            (ndtri(np.clip(np.cumsum(p) - p / 2, 1e-16, 1 - 1e-16)), p)
+            if (p := categories.get(name)) is not None
+            else (nodes, masses / masses.sum())
+            for name in names
+        ]
+        scores, weights = (
+            np.array([g.ravel() for g in np.meshgrid(*axes)]) for axes in zip(*rules, strict=True)
+        )
+        weights = weights.prod(0)
+        scores, weights = scores[:, weights > 1e-13], weights[weights > 1e-13]
+    else:
+        from scipy.stats import qmc
+
+        cube = qmc.Sobol(len(names), seed=0).random(budget)
+        scores, weights = ndtri(np.clip(cube.T, 1e-9, 1 - 1e-9)), np.ones(budget)
+    by_name = dict(zip(names, scores, strict=True))
+    if mixed := variation.correlated:
+        by_name.update(
+            zip(mixed, variation.start_mixing @ np.array([by_name[n] for n in mixed]), strict=True)
+        )
+    weather = Weather([plan], Streams(0), len(weights), 0, False)
+    return weather.at_scores(plan, by_name), weights / weights.sum()
