@@ -23,7 +23,7 @@ from structpop.builders import (
 )
 from structpop.catalog import load
 from structpop.errors import DataError, ModelError, StructpopError
-from structpop.io import save
+from structpop.io import read_compadre, read_counts, read_matrix, save
 from structpop.model import (
     Ageing,
     Birth,
@@ -92,6 +92,9 @@ __all__ = [
     "moments",
     "plot",
     "project",
+    "read_compadre",
+    "read_counts",
+    "read_matrix",
     "save",
     "sensitivity",
     "simulate",

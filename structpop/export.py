@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import csv
+import itertools
 import os
+import re
 import shutil
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, TextIO
@@ -14,7 +16,7 @@ from typing import Any, TextIO
 import numpy as np
 
 from structpop.errors import DataError
-from structpop.tables import Table
+from structpop.tables import Table, printable
 
 PathLike = str | os.PathLike[str]
 
@@ -81,8 +83,62 @@ def _is_ascii(table: Table) -> bool:
     return all(str(value).isascii() for column in (table.header, *texts) for value in set(column))
 
 
-def write_csv(table: Table, path: PathLike) -> None:
-    """Write UTF-8 CSV, with the byte-order mark that Excel needs if any text is not ASCII."""
-    encoding = "utf-8" if _is_ascii(table) else "utf-8-sig"
+def write_csv(table: Table, path: PathLike, *more: Table) -> None:
+    """Write UTF-8 CSV, with the byte-order mark that Excel needs if any text is not ASCII.
+
+    Several tables are stacked, each under its title.
+    """
+    encoding = "utf-8" if all(map(_is_ascii, (table, *more))) else "utf-8-sig"
     with whole_file(path) as draft, draft.open("w", encoding=encoding, newline="") as stream:
-        stream_csv(table, stream)
+        for one in (table, *more):
+            if more:
+                csv.writer(stream, lineterminator="\n").writerow([_csv_cell(one.title)])
+            stream_csv(one, stream)
+
+
+def _excel_cell(sheet: Any, value: Any) -> Any:
+    from openpyxl.cell import WriteOnlyCell
+
+    value = value.item() if isinstance(value, np.generic) else value
+    if value is None or value != value:
+        return None
+    if isinstance(value, complex) or value in (np.inf, -np.inf):
+        value = str(_csv_cell(value))
+    if not isinstance(value, str):
+        return value
+    cell = WriteOnlyCell(sheet, printable(value))
+    cell.data_type = "s"  # or else text that starts with = is stored as a formula
+    cell.quotePrefix = value.lstrip()[:1] in ("=", "+", "-", "@")
+    return cell
+
+
+def write_excel(table: Table, path: PathLike, *more: Table) -> None:
+    """Write a workbook with a sheet for each table. Text stays text, and nan is an empty cell."""
+    from openpyxl import Workbook
+    from openpyxl.utils import get_column_letter
+
+    for one in (table, *more):
+        if len(one.columns[0]) >= 2**20 or len(one.header) > 2**14:
+            raise DataError(
+                f"cannot write {path}: the table is larger than a sheet can be. Write it as CSV."
+            )
+    with whole_file(path) as draft:
+        book = Workbook(write_only=True)
+        for one in (table, *more):
+            sheet = book.create_sheet(re.sub(r"[^\w ]", "", one.title)[:31] or "Table")
+            sheet.freeze_panes = "A2"
+            for place, name in enumerate(one.header, 1):
+                sheet.column_dimensions[get_column_letter(place)].width = min(
+                    max(len(name) + 3, 14), 40
+                )
+            for row in itertools.chain([one.header], zip(*one.columns, strict=True)):
+                sheet.append([_excel_cell(sheet, value) for value in row])
+        book.save(draft)
+
+
+def write_tables(tables: Sequence[Table], path: PathLike) -> None:
+    """Write a workbook if the name ends in .xlsx, and otherwise CSV."""
+    suffix = Path(path).suffix.lower()
+    if suffix in (".xls", ".ods", ".xlsm"):
+        raise DataError(f"cannot write {path}. End its name in .csv or .xlsx.")
+    (write_excel if suffix == ".xlsx" else write_csv)(tables[0], path, *tables[1:])

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, NoReturn, TypeVar
 
 import numpy as np
 
-from structpop.export import PathLike, write_csv
+from structpop.export import PathLike, write_csv, write_excel
 from structpop.tables import Array, Table, printable
 
 if TYPE_CHECKING:
@@ -125,6 +125,10 @@ class Result:
     def to_csv(self, path: PathLike) -> None:
         """Write the main table as CSV."""
         write_csv(self.table(), path)
+
+    def to_excel(self, path: PathLike) -> None:
+        """Write the main table as an .xlsx workbook."""
+        write_excel(self.table(), path)
 
     def __repr__(self) -> str:
         return self.to_text()

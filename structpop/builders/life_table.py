@@ -16,7 +16,7 @@ from structpop.model.model import ModelOptions
 from structpop.model.validation import number
 from structpop.tables import Array
 
-AGE = ("age", "x", "agex", "ageclass", "ages", "ageyears")
+AGE = ("age", "x", "agex", "ageclass", "ages", "ageyears", "agemonths", "agedays")
 # Each quantity's symbols, and then its names in words.
 QUANTITIES = {
     "lx": (("lx", "nx"), ("survivorship", "survivors", "numberalive")),

@@ -3,11 +3,15 @@
 from __future__ import annotations
 
 import os
+import re
 from pathlib import Path
+from typing import Any
 
-from structpop.errors import DataError, ModelError, unknown
+from structpop.errors import DataError, ModelError, listing, located, unknown
 from structpop.export import PathLike
+from structpop.io.matrices import read_matrix
 from structpop.io.model_reader import read_model_file
+from structpop.io.text import decode, read_bytes
 from structpop.model import Model
 
 _FOLDER = Path(__file__).parent
@@ -50,12 +54,38 @@ def model_path(source: PathLike) -> Path:
     )
 
 
-def load(source: PathLike, *, encoding: str | None = None) -> Model:
-    """Open a model file, or a model of the catalog by its name.
+def _is_model_file(path: Path, encoding: str | None) -> bool:
+    if (
+        path.suffix.lower() in (".toml", ".csv", ".tsv", ".xlsx", ".xlsm", ".xls")
+        or not path.is_file()
+    ):
+        return path.suffix.lower() == ".toml" or not path.is_file()
+    with located(path):
+        data = read_bytes(path)
+        text = "" if data.startswith(b"PK") else decode(data, encoding)[0]
+    return bool(re.search(r"^ *\[+(process|arrow|matrix|growth|parameters)\b", text, re.M))
+
+
+def load(source: PathLike, **options: Any) -> Model:
+    """Open a model of the catalog by its name, a model file, or any table that `read_matrix` reads.
+
+    The options are those of `read_matrix`. A model file takes only `encoding` and `census`.
 
     Examples
     --------
     >>> sp.load("sandpiper").stages
     ('yearling', 'two', 'adult')
     """
-    return read_model_file(model_path(source), encoding)
+    path = model_path(source)
+    if path.suffix.lower() in (".rda", ".rdata", ".rds"):
+        raise DataError(
+            f"{source} is an R file. Open COMPADRE with read_compadre, and save one of its models."
+        )
+    if not _is_model_file(path, options.get("encoding")):
+        return read_matrix(path, **options)
+    if extra := options.keys() - {"encoding", "census"}:
+        raise DataError(
+            f"{source} is a model file, and {listing(sorted(extra))} is for tables. Leave it out."
+        )
+    model = read_model_file(path, options.get("encoding"))
+    return model.with_census(options["census"]) if options.get("census") else model

@@ -10,6 +10,7 @@ from typing import Annotated, Any
 import typer
 
 from structpop.cli import analysis, files, simulation
+from structpop.cli.grouping import expanded
 from structpop.errors import StructpopError
 from structpop.tables import printable
 from structpop.version import __version__
@@ -23,7 +24,7 @@ for command in (
     files.catalog,
     files.new,
 ):
-    app.command()(command)
+    app.command()(expanded(command))
 
 
 @app.callback(invoke_without_command=True)

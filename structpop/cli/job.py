@@ -5,13 +5,14 @@ import os
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from structpop.catalog import load
-from structpop.cli.options import assignments
-from structpop.errors import DataError, ModelError, located
-from structpop.export import stream_csv, write_csv
+from structpop.cli import options as o
+from structpop.cli.inputs import ModelInput
+from structpop.errors import DataError, ModelError
+from structpop.export import stream_csv, write_tables
 from structpop.io.text import watch_reads
 from structpop.model import Model
 from structpop.results import Result
@@ -30,18 +31,21 @@ def _same(first: str | Path, second: str | Path) -> bool:
     return first == second or (both_exist and os.path.samefile(first, second))
 
 
+@dataclass(kw_only=True)
 class Job:
     """Checks the output paths before any work is done, and delivers the result."""
 
-    def __init__(
-        self,
-        as_json: bool = False,
-        out: str | None = None,
-        plot: str | None = None,
-        also: str | None = None,
-    ) -> None:
-        self.as_json, self.out, self.plot = as_json, out, plot
-        self.outputs = [path for path in (out, plot, also) if path not in (None, "-") and path]
+    as_json: o.Json = False
+    out: o.Out = None
+    plot: o.Plot = None
+
+    def __post_init__(self) -> None:
+        self.check_outputs()
+
+    def check_outputs(self, also: str | None = None) -> None:
+        """Refuse paths that cannot be written; `also` is a further output."""
+        as_json, out, plot = self.as_json, self.out, self.plot
+        self.outputs = [path for path in (out, plot, also) if path and path != "-"]
         if as_json and out == "-":
             raise ModelError("--json and --out - would both print. Choose one.")
         for place, path in enumerate(self.outputs):
@@ -63,13 +67,10 @@ class Job:
                     f"{path} is an input, and is never overwritten. Choose another name."
                 )
 
-    def model(self, source: str, changes: list[str] | None) -> Model:
+    def model(self, source: ModelInput) -> Model:
         """The model that the arguments describe."""
         with self.reading():
-            model = load(source)
-        values = assignments(changes, "--set")
-        with located("--set"):
-            return model.with_parameters(**values) if values else model
+            return source.read()
 
     def deliver(self, result: Result, table: Table | None = None, **figure: Any) -> None:
         """Write the files, print the result, and put its notes on standard error."""
@@ -81,7 +82,7 @@ class Job:
             stream_csv(table or result.table(), sys.stdout)
             tell(result.summary())
         elif self.out:
-            write_csv(table or result.table(), self.out)
+            write_tables([table or result.table()], self.out)
         if self.as_json:
             print(json.dumps(result.to_dict(), allow_nan=False))
         elif self.out != "-":

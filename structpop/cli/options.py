@@ -7,14 +7,9 @@ import typer
 from structpop.errors import ModelError
 from structpop.model.model import Initial
 
-Source = Annotated[str, typer.Argument(metavar="MODEL", help="A model file, or a catalog name.")]
-Set = Annotated[
-    list[str] | None,
-    typer.Option("--set", metavar="NAME=VALUE", help="Change a parameter. May be repeated."),
-]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON instead of tables.")]
 Out = Annotated[
-    str | None, typer.Option(metavar="FILE", help="Write the table as CSV; - prints it.")
+    str | None, typer.Option(metavar="FILE", help="Write the table as .csv or .xlsx; - prints it.")
 ]
 Plot = Annotated[
     str | None, typer.Option(metavar="FILE", help="Write a figure: .png, .svg or .pdf.")

@@ -6,12 +6,13 @@ import typer
 
 import structpop.simulation
 from structpop.cli import options as o
+from structpop.cli.inputs import ModelInput
 from structpop.cli.job import Job, progress_bar
 
 
 def simulate(
-    model: o.Source,
-    changes: o.Set = None,
+    source: ModelInput,
+    job: Job,
     steps: o.Steps = 25,
     initial: o.Start = None,
     replicates: o.Replicates = 1,
@@ -23,15 +24,11 @@ def simulate(
     wide: Annotated[
         bool, typer.Option("--wide", help="With --out, a column for each stage.")
     ] = False,
-    as_json: o.Json = False,
-    out: o.Out = None,
-    plot: o.Plot = None,
 ) -> None:
     """Simulate true and observed counts."""
-    job = Job(as_json, out, plot)
     with progress_bar("Simulating") as progress:
         result = structpop.simulation.simulate(
-            job.model(model, changes),
+            job.model(source),
             steps=steps,
             initial=o.abundances(initial, "--initial"),
             replicates=replicates,
@@ -42,12 +39,12 @@ def simulate(
             progress=progress,
             max_bytes=max_bytes,
         )
-    job.deliver(result, result.table(wide=wide) if out else None)
+    job.deliver(result, result.table(wide=wide) if job.out else None)
 
 
 def risk(
-    model: o.Source,
-    changes: o.Set = None,
+    source: ModelInput,
+    job: Job,
     steps: o.Steps = 50,
     threshold: o.Threshold = 1.0,
     initial: o.Start = None,
@@ -60,15 +57,11 @@ def risk(
     log: Annotated[
         bool | None, typer.Option("--log/--linear", help="The figure's scale of abundance.")
     ] = None,
-    as_json: o.Json = False,
-    out: o.Out = None,
-    plot: o.Plot = None,
 ) -> None:
     """Estimate the risk of falling below a threshold."""
-    job = Job(as_json, out, plot)
     with progress_bar("Simulating") as progress:
         result = structpop.simulation.extinction_risk(
-            job.model(model, changes),
+            job.model(source),
             steps=steps,
             threshold=threshold,
             initial=o.abundances(initial, "--initial"),

@@ -13,6 +13,8 @@ from typing import Any, TypeVar
 from structpop.builders import count_model, from_matrices, from_matrix
 from structpop.errors import DataError, ModelError, listing, located, unknown
 from structpop.export import PathLike
+from structpop.io.matrices import read_matrix
+from structpop.io.sheets import TableOptions, is_pasted
 from structpop.io.text import read_text
 from structpop.model import (
     Ageing,
@@ -60,6 +62,7 @@ PROCESSES: dict[str, type[Process]] = {
         Regimes,
     )
 }
+_FILE_KEYS = (*TableOptions.__annotations__, "transpose")
 _BODIES = ("process", "arrow", "matrix", "growth")
 _SECTIONS = ("parameters", "initial", "observation", "environment", "catastrophe")
 _KEYS = ("format", *TEXT_KEYS, "step_years", "stages", *_BODIES, *_SECTIONS)
@@ -149,14 +152,22 @@ def _environment(document: Mapping[str, Any]) -> Environment:
 
 
 def _grids(table: Any, stages: Any, folder: Path, options: dict[str, Any]) -> Model:
-    grids = _keys(table, GRID_KEYS)
+    grids = _keys(table, [*GRID_KEYS, *_FILE_KEYS])
+    if any(isinstance(grid, str) for key, grid in grids.items() if key in GRID_KEYS):
+        for key in grids.keys() & GRID_KEYS:
+            if isinstance(grids[key], str) and not is_pasted(grids[key]):
+                grids[key] = folder / grids[key]
+        if "entries" in grids and len(grids.keys() & GRID_KEYS) > 1:
+            raise ModelError("give either entries, or survival with fecundity.")
+        return read_matrix(grids.pop("entries", None), **grids, stages=stages, **options)
+    grids = _keys(grids, GRID_KEYS)
     return from_matrix(grids.pop("entries", None), **grids, stages=stages, **options)
 
 
 def _matrix(table: Any, stages: Any, folder: Path, options: dict[str, Any]) -> Model:
     """One matrix, or several under `years` with the rule that chooses among them."""
     if "years" not in mapping(table, "it"):
-        return _grids(_keys(table, [*GRID_KEYS, "years"]), stages, folder, options)
+        return _grids(_keys(table, [*GRID_KEYS, *_FILE_KEYS, "years"]), stages, folder, options)
     rule = _keys(table, ("years", "weights", "transitions", "order", "start"))
     years, needed = {}, {key: options[key] for key in ("parameters", "environment")}
     for name, grids in mapping(rule.pop("years"), "years").items():

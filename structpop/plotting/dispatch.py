@@ -43,6 +43,8 @@ FIGURES: dict[str, dict[str, str]] = {
     "Recruitment": {"cobweb": "dynamics.cobweb"},
     "Bifurcation": {"diagram": "dynamics.bifurcation"},
     "Lyapunov": {"path": "dynamics.long_run"},
+    "Counts": {"series": "data.counts"},
+    "Collection": {"growth_rates": "data.collection"},
     "ExactExtinction": {"curve": "trajectories.exact_extinction"},
 }
 

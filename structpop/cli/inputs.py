@@ -1,0 +1,75 @@
+"""The options that say which file to read, and how."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, fields
+from typing import Annotated, Any
+
+import typer
+
+from structpop.catalog import load
+from structpop.cli.options import assignments
+from structpop.errors import located
+from structpop.model import Model
+
+Text = str | None
+
+
+@dataclass(kw_only=True)
+class TableInput:
+    """How to read a table."""
+
+    sheet: Annotated[Text, typer.Option(metavar="NAME", help="The workbook's sheet.")] = None
+    cells: Annotated[
+        Text, typer.Option(metavar="RANGE", help="The cells to read, as in B3:F7.")
+    ] = None
+    decimal: Annotated[Text, typer.Option(metavar="MARK", help="The decimal mark, . or ,")] = None
+    delimiter: Annotated[Text, typer.Option(metavar="MARK", help="What separates cells.")] = None
+    encoding: Annotated[Text, typer.Option(metavar="NAME", help="The file's encoding.")] = None
+
+    def given(self, *others: str) -> dict[str, Any]:
+        """The options that were given, apart from `others`."""
+        values = {f.name: getattr(self, f.name) for f in fields(self) if f.name not in others}
+        return {name: value for name, value in values.items() if value is not None}
+
+
+@dataclass(kw_only=True)
+class ModelInput(TableInput):
+    """Which model to open."""
+
+    model: Annotated[
+        str,
+        typer.Argument(
+            metavar="MODEL",
+            help="A catalog name, a model file, or a matrix or life table in CSV or Excel.",
+        ),
+    ]
+    changes: Annotated[
+        list[str] | None,
+        typer.Option("--set", metavar="NAME=VALUE", help="Change a parameter. May be repeated."),
+    ] = None
+    transpose: Annotated[
+        bool | None,
+        typer.Option("--transpose/--no-transpose", help="A matrix's rows are the source stages."),
+    ] = None
+    fecundity: Annotated[
+        Text,
+        typer.Option(metavar="FILE", help="The fecundity part; MODEL is then the survival part."),
+    ] = None
+    clonal: Annotated[Text, typer.Option(metavar="FILE", help="The clonal part.")] = None
+    census: Annotated[Text, typer.Option(metavar="WHEN", help="pre-breeding or post-breeding.")] = (
+        None
+    )
+    method: Annotated[
+        Text,
+        typer.Option(metavar="NAME", help="For a stage table's durations: matched or stationary."),
+    ] = None
+
+    def read(self) -> Model:
+        """The model, with any changes."""
+        model, values = (
+            load(self.model, **self.given("model", "changes")),
+            assignments(self.changes, "--set"),
+        )
+        with located("--set"):
+            return model.with_parameters(**values) if values else model

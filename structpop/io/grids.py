@@ -1,0 +1,275 @@
+"""Finding square grids of numbers, and their labels, among a sheet's rows."""
+
+from __future__ import annotations
+
+import itertools
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from structpop.builders.columns import simplified
+from structpop.errors import DataError, listing
+from structpop.io.numbers import is_blank, is_missing, is_number, parse_numbers
+from structpop.io.records import is_summary, is_text, label_of
+from structpop.io.sheets import Row, Sheet
+from structpop.model.validation import stage_count
+from structpop.tables import Array
+
+_GENERIC = re.compile(r"[VXAUFC]\.?\d+|\[,?\d+,?\]|(column|unnamed:?|\.\.\.) ?\d+", re.I)
+_CORNER = re.compile(
+    r"(stages?|ages?|class(es)?|year|matrix|site|x|unnamed0|from|to|source|target)+"
+)
+_FROM = re.compile(r"^from\W+|\W+t\W*$", re.I)
+_TO = re.compile(r"^to\W+|\W+t ?\+ ?1\W*$", re.I)
+
+
+@dataclass
+class Grid:
+    """A matrix as it was written. `rows_are_sources` is None unless the labels say."""
+
+    values: Array
+    name: str = ""
+    stages: list[str] | None = None
+    rows_are_sources: bool | None = None
+    notes: list[str] = field(default_factory=list)
+
+
+def _extent(row: Row) -> int:
+    return max(j for j, cell in enumerate(row.cells) if cell != "") + 1
+
+
+def _is_data(row: Row) -> bool:
+    values = sum(is_number(c) or (is_missing(c) and not is_blank(c)) for c in row.cells)
+    return values > 0 and values + 1 >= sum(map(is_text, row.cells))
+
+
+def _counts_up(cells: Sequence[object]) -> bool:
+    """Whether cells are whole numbers that rise evenly, as numbered stages do."""
+    labels = [label_of(cell).removesuffix("+") for cell in cells]
+    if len(labels) < 2 or not all(label.isdecimal() for label in labels):
+        return False
+    steps = set(np.diff([int(label[:9]) for label in labels]).tolist())
+    return len(steps) == 1 and steps.pop() > 0
+
+
+def _is_numbered_header(rows: list[Row], position: int) -> bool:
+    row = rows[position]
+    cornered = not is_number(row.cells[0])
+    names = [label_of(cell) for cell in row.cells[cornered : _extent(row)]]
+    if not _counts_up(names):
+        return False
+    below = rows[position + 1 : position + 1 + len(names)]
+    if [label_of(r.cells[0]) for r in below] == names:
+        return cornered or len(below[0].cells) > len(row.cells)
+    run = sum(1 for _ in itertools.takewhile(_is_data, itertools.islice(rows, position + 1, None)))
+    first = position == 0 or not _is_data(rows[position - 1])
+    return first and names[0] in ("0", "1") and run > 0 and run % len(names) == 0
+
+
+def _prepared(sheet: Sheet) -> list[Row]:
+    """The rows, with a label that was split at its spaces put together again."""
+    if sheet.delimiter != " ":
+        return sheet.rows
+    rows = []
+    for row in sheet.rows:
+        words = list(itertools.takewhile(is_text, row.cells))
+        joined = 1 < len(words) < len(row.cells) and not any(map(is_text, row.cells[len(words) :]))
+        rows.append(Row(row.number, [" ".join(words), *row.cells[len(words) :]]) if joined else row)
+    return rows
+
+
+def _runs(sheet: Sheet, notes: list[str]) -> Iterator[tuple[list[Row], list[Row]]]:
+    """Each run of rows of numbers, after the rows of words above it."""
+    rows = _prepared(sheet)
+    data = [_is_data(row) for row in rows]
+    extents = [_extent(row) for row, is_data in zip(rows, data, strict=True) if is_data]
+    width = int(np.quantile(extents, 0.75, method="higher")) if extents else 0
+    above: list[Row] = []
+    run: list[Row] = []
+    named = set[str]()
+    for position, row in enumerate(rows):
+        first = row.cells[0]
+        short = _extent(row) < width and simplified(first) not in named
+        caption = short and (is_text(first) or bool(re.fullmatch(r"(19|20)\d\d", row.text)))
+        if is_summary(first) and simplified(first) not in named and run:
+            notes.append(f"Row {row.number}, {first!r}, is left out.")
+        elif (
+            (
+                data[position]
+                or (
+                    run
+                    and simplified(first) in named
+                    and is_text(first)
+                    and not any(map(is_text, row.cells[1:]))
+                )
+            )
+            and not caption
+            and not _is_numbered_header(rows, position)
+        ):
+            run.append(row)
+        else:
+            if run:
+                yield above, run
+                above, run = [], []
+            above.append(row)
+            if len(row.cells) > 1:
+                named = {simplified(cell) for cell in row.cells} - {""}
+    if run:
+        yield above, run
+
+
+def _label_columns(header: Row | None, run: list[Row], width: int) -> int:
+    count = 0
+    while count < width - 1 and 2 * sum(is_text(row.at(count)) for row in run) > len(run):
+        count += 1
+    if header is not None and _extent(header) == width:
+        while count < width - 1 and (
+            header.at(count) == "" or _CORNER.fullmatch(simplified(header.at(count)))
+        ):
+            count += 1
+    elif header is not None and _extent(header) == width - 1 and len(run) % (width - 1) == 0:
+        count = max(count, 1)
+    if count == 0 and width == len(run) + 1 and _counts_up([row.cells[0] for row in run]):
+        return 1
+    return count
+
+
+def _orientation(above: list[Row], corner: str, rows: list[str], columns: list[str]) -> bool | None:
+    for labels, sources in ((rows, True), (columns, False)):
+        for pattern, meaning in ((_FROM, sources), (_TO, not sources)):
+            if labels and all(pattern.search(label) for label in labels):
+                return meaning
+    if words := re.findall(r"\b(from|source|to|target)\b", corner.lower().replace("_", " ")):
+        return words[0] in ("from", "source")
+    for row in above[-2:]:  # one word spanning the columns
+        if row.cells[0] == "" and (
+            found := re.fullmatch(r"(from|to)( stage)?\W*", row.text.lower())
+        ):
+            return found[1] == "to"
+    return None
+
+
+def _label(grid: Grid, rows: list[str], columns: list[str]) -> None:
+    """Name the stages, and put the rows in the order of the columns."""
+    for pattern in (_FROM, _TO):
+        rows, columns = (
+            [pattern.sub("", n) for n in names] if all(map(pattern.search, names)) else names
+            for names in (rows, columns)
+        )
+    if all(map(_GENERIC.fullmatch, columns)) and set(rows) != set(columns):
+        columns = []
+    if "" in rows or (
+        not set(rows) & set(columns) and (all(map(_GENERIC.fullmatch, rows)) or _counts_up(rows))
+    ):
+        rows = []
+    grid.stages = rows or columns or None
+    if rows and columns:
+        keys = rows, columns
+        if set(rows) != set(columns):  # R turns "small adult" into small.adult, and 1+ into X1.
+            keys = (
+                [simplified(n) for n in rows],
+                [simplified(re.sub(r"^X(?=[\d.])", "", n)) for n in columns],
+            )
+        if sorted(keys[0]) == sorted(keys[1]) and len(set(keys[0])) == len(rows):
+            place = {key: i for i, key in enumerate(keys[0])}
+            order = [place[key] for key in keys[1]]
+            grid.values, grid.stages = grid.values[order], [rows[i] for i in order]
+        elif any(a != b and a in keys[1] for a, b in zip(*keys, strict=True)):
+            raise DataError(
+                f"the rows are {listing(rows)} and the columns {listing(columns)}. Give both the "
+                f"same stages."
+            )
+        elif rows != columns:
+            grid.notes.append(
+                "The rows and columns have different labels; they are matched by position."
+            )
+
+
+def _values(sheet: Sheet, rows: list[Row], span: range, notes: list[str]) -> Array:
+    def place(i: int) -> str:
+        return sheet.place(rows[i // len(span)], span[i % len(span)])
+
+    cells = [row.at(j) for row in rows for j in span]
+    everything = (cell for row in sheet.rows for cell in row.cells)
+    values = np.array(
+        parse_numbers(cells, place, sheet.decimal, sheet.delimiter, lambda: everything, notes)
+    )
+    missing = np.flatnonzero(np.isnan(values)).tolist()
+    for row in rows if sheet.delimiter and missing else ():
+        if len(row.cells) < span.stop:
+            raise DataError(
+                f"the matrix is ragged: row {row.number} has {len(row.cells) - span.start} "
+                f"entries, not {len(span)}. Give every row one for each stage."
+            )
+    # Where zeros are written out, an empty cell is a gap and not another zero.
+    for i in (i for i in missing if not is_blank(cells[i]) or (values == 0).any()):
+        raise DataError(
+            f"{place(i)} is missing ({cells[i] or 'empty'}). Give a value, or 0 if there is none."
+        )
+    if missing:
+        notes.append("The matrix has empty cells and no zeros, so the empty cells are taken as 0.")
+    for i in np.flatnonzero(values < 0).tolist():
+        raise DataError(f"{place(i)} is {cells[i]}; an entry cannot be negative.")
+    return np.nan_to_num(values).reshape(len(rows), len(span))
+
+
+def _grids(sheet: Sheet, above: list[Row], run: list[Row], notes: list[str]) -> Iterator[Grid]:
+    width = max(map(_extent, run))
+    header = (
+        above[-1]
+        if above and sum(c != "" for c in above[-1].cells) >= max(width - 2, min(width, 2), 1)
+        else None
+    )
+    if header is not None and len(header.cells) == len(run[0].cells):
+        width = max(width, _extent(header))
+        if is_summary(header.at(width - 1)):
+            notes.append(f"The column {header.at(width - 1)!r} is left out.")
+            width, header = width - 1, Row(header.number, header.cells[: width - 1])
+            run = [Row(row.number, row.cells[:width]) for row in run]
+    labels = _label_columns(header, run, width)
+    size = stage_count(width - labels)
+    if len(run) % size or (size == 1 and len(run) > 1):
+        raise DataError(
+            f"the numbers from row {run[0].number} make {len(run)} rows of {size}; a matrix must "
+            f"be "
+            "square (not ragged), and a life table needs a header with lx or px, and mx. If the "
+            "matrix is "
+            "part of the sheet, give its range with the option cells."
+        )
+    names = [label_of(cell) for cell in header.cells[: _extent(header)]] if header else []
+    columns = names[-size:] if size <= len(names) <= width and "" not in names[-size:] else []
+    corner = " ".join(names[:-size]) if columns else ""
+    captions = above[:-1] if columns else above
+    for start in range(0, len(run), size):
+        rows = run[start : start + size]
+        name = captions[-1].text if captions and len(run) == size else ""
+        if labels > 1 or (
+            labels
+            and not any(row.cells[0] not in ("", rows[0].cells[0]) for row in rows)
+            and size > 1
+        ):
+            name = label_of(rows[0].cells[0])
+        stages = [label_of(row.at(labels - 1)) for row in rows] if labels else []
+        stages = stages if len(set(stages)) > 1 or size == 1 else []
+        grid = Grid(
+            _values(sheet, rows, range(labels, width), notes), name or corner * (len(run) == size)
+        )
+        grid.rows_are_sources = _orientation(above, corner, stages, columns)
+        _label(grid, stages, columns)
+        yield grid
+
+
+def find_grids(sheet: Sheet) -> list[Grid]:
+    """Every matrix in a sheet, from the top."""
+    notes = list(sheet.notes)
+    runs = list(_runs(sheet, notes))
+    grids = [grid for above, run in runs for grid in _grids(sheet, above, run, notes)]
+    if not grids:
+        raise DataError(
+            "it holds no table of numbers. Check the file, or give the option delimiter."
+        )
+    for grid in grids:
+        grid.notes = [*notes, *grid.notes]
+    return grids

@@ -1,0 +1,257 @@
+"""Reading and writing models as tables."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from structpop.builders import from_matrices
+from structpop.builders.matrix import as_model
+from structpop.errors import DataError, listing, located, unknown
+from structpop.export import PathLike, write_tables
+from structpop.io.grids import Grid, find_grids
+from structpop.io.listings import from_parts, listed_models, part_named
+from structpop.io.matrix_text import is_bracketed, parse_matrix
+from structpop.io.sheets import Sheet, TableOptions, read_source, sheets_of, source_name
+from structpop.model import Model
+from structpop.model.kernel import KINDS, UNSPLIT
+from structpop.model.model import ModelOptions
+from structpop.tables import Array, Table
+
+_HOW = ("transpose", "stages", "census", "method")
+
+
+def _looks_transposed(matrix: Array) -> bool:
+    """Whether births seem to run down the first column, or growth above the diagonal."""
+    if matrix[1:, 0].max(initial=0) > 1 >= matrix[:, 1:].max(initial=0):
+        return True
+    return len(matrix) > 2 and bool(
+        np.diag(matrix, 1).all() and not np.diag(matrix, -1)[1:].any() and matrix[2:, 0].any()
+    )
+
+
+def _from_grids(parts: dict[str, Grid], how: dict[str, Any], options: dict[str, Any]) -> Model:
+    labelled = next((grid.stages for grid in parts.values() if grid.stages), None)
+    arrays, notes = {}, [note for grid in parts.values() for note in grid.notes]
+    for part, grid in parts.items():
+        turn = grid.rows_are_sources if how.get("transpose") is None else how["transpose"]
+        arrays[part] = grid.values.T if turn else grid.values
+        if turn and how.get("transpose") is None:
+            notes.append(
+                "The labels show that rows are the source stages, so the matrix is transposed."
+            )
+        if grid.stages and labelled and grid.stages != labelled:
+            if sorted(grid.stages) != sorted(labelled):
+                raise DataError(
+                    f"the {part} part has the stages {listing(grid.stages)}, not "
+                    f"{listing(labelled)}. Give every part the same."
+                )
+            order = [grid.stages.index(stage) for stage in labelled]
+            arrays[part] = arrays[part][np.ix_(order, order)]
+    stages = how.get("stages") or labelled
+    if labelled and stages and sorted(stages) == sorted(labelled):
+        order = [labelled.index(stage) for stage in stages]
+        arrays = {part: array[np.ix_(order, order)] for part, array in arrays.items()}
+    model = from_parts(arrays, {"stages": stages}, options)
+    unsaid = how.get("transpose") is None and all(
+        g.rows_are_sources is None for g in parts.values()
+    )
+    if unsaid and _looks_transposed(model.matrix()):
+        notes.append(
+            "The matrix looks transposed: columns should be the source stages. If its rows are, "
+            "give the option transpose."
+        )
+    return model.replace(notes=[*dict.fromkeys([*model.notes, *notes])]) if notes else model
+
+
+def _grid_models(
+    grids: list[Grid], how: dict[str, Any], options: dict[str, Any]
+) -> dict[str, Model]:
+    parts = {part_named(grid.name): grid for grid in grids}
+    if len(parts) == len(grids) > 1 and None not in parts and "survival" in parts:
+        return {"": _from_grids({str(part): grid for part, grid in parts.items()}, how, options)}
+    names = [grid.name for grid in grids]
+    if "" in names or len(set(names)) < len(names):
+        names = [str(place) for place in range(len(grids))]
+    for grid in grids[1:]:  # only the first of a stack may have a header
+        if len(grid.values) == len(grids[0].values) and grid.rows_are_sources is None:
+            grid.stages, grid.rows_are_sources = (
+                grid.stages or grids[0].stages,
+                grids[0].rows_are_sources,
+            )
+    how = how | {
+        "stages": how.get("stages")
+        or (grids[0].stages if len({len(g.values) for g in grids}) == 1 else None)
+    }
+    return {
+        name: _from_grids({"matrix": grid}, how, options)
+        for name, grid in zip(names, grids, strict=True)
+    }
+
+
+def _content(source: Any, table: Any) -> list[Sheet] | Grid:
+    if isinstance(source, list | tuple | np.ndarray):
+        return Grid(np.array(as_model(source).matrix()))
+    content, notes = read_source(source, table)
+    if isinstance(content, str) and is_bracketed(content):
+        return Grid(parse_matrix(content), notes=notes)
+    return sheets_of(content, notes, table)
+
+
+def _sheet_models(
+    sheets: list[Sheet], how: dict[str, Any], options: dict[str, Any], every: bool
+) -> dict[str, Model]:
+    parts = [sheet for sheet in sheets if part_named(sheet.name)]
+    if len(parts) > 1 and "survival" in [part_named(sheet.name) for sheet in parts]:
+        return {
+            "": _from_grids({str(part_named(s.name)): _one_grid([s]) for s in parts}, how, options)
+        }
+    found, errors = {}, []
+    for sheet in sheets:
+        try:
+            found[sheet.name] = listed_models(sheet, how, options) or _grid_models(
+                find_grids(sheet), how, options
+            )
+        except ValueError as error:
+            if len(sheets) == 1:
+                raise
+            errors.append(f"sheet {sheet.name!r}: {error}")
+    if not found or (errors and len(found) > 1):
+        raise DataError(f"{errors[0]} Or choose a sheet with the option sheet.")
+    if len(found) > 1 and not every:
+        raise DataError(
+            f"the sheets {listing(found)} each hold a model. Choose one with the option sheet."
+        )
+    if len(found) > 1:
+        return {
+            sheet + f" {name}" * (len(models) > 1): m
+            for sheet, models in found.items()
+            for name, m in models.items()
+        }
+    ((name, models),) = found.items()
+    note = [f"Sheet {name!r} is the only one that could be read as a model."] * (len(sheets) > 1)
+    return {key: m.replace(notes=[*m.notes, *note]) if note else m for key, m in models.items()}
+
+
+def _one_grid(content: list[Sheet] | Grid) -> Grid:
+    grids = (
+        [content]
+        if isinstance(content, Grid)
+        else [g for sheet in content for g in find_grids(sheet)]
+    )
+    if len(grids) > 1:
+        raise DataError(
+            f"it holds {len(grids)} matrices where one part is needed. Give the option sheet or "
+            f"cells."
+        )
+    return grids[0]
+
+
+def _read(
+    source: Any, parts: dict[str, Any], given: dict[str, Any], every: bool
+) -> dict[str, Model]:
+    groups = [TableOptions.__annotations__, _HOW, ModelOptions.__annotations__]
+    for key in given.keys() - {key for group in groups for key in group}:
+        raise DataError(unknown("option", key, [key for group in groups for key in group]))
+    table, how, options = (
+        {k: v for k, v in given.items() if k in group and v is not None} for group in groups
+    )
+    if not (parts := {part: value for part, value in parts.items() if value is not None}):
+        with located(source_name(source)):
+            content = _content(source, table)
+            if isinstance(content, Grid):
+                return _grid_models([content], how, options)
+            return _sheet_models(content, how, options, every)
+    if source is not None and "survival" not in parts:
+        source, parts = None, {"survival": source, **parts}
+    grids = {}
+    for part, value in parts.items():
+        with located(f"{source_name(value if source is None else source)} (the {part} part)"):
+            grids[part] = _one_grid(
+                _content(value, table)
+                if source is None
+                else _content(source, table | {"sheet": value})
+            )
+    return {"": _from_grids(grids, how, options)}
+
+
+def read_matrix(
+    source: Any = None,
+    *,
+    survival: Any = None,
+    fecundity: Any = None,
+    clonal: Any = None,
+    transpose: bool | None = None,
+    stages: Sequence[str] | None = None,
+    **options: Any,
+) -> Model:
+    r"""A model from a CSV or Excel file, pasted text or a data frame.
+
+    It may hold a grid, with or without labels; a Matlab or COMPADRE string; an edge list (from,
+    to, rate, kind); a life table or a stage table. Grids or sheets titled survival, fecundity and
+    clonal are one split matrix. Other stacked grids, or a matrix per row (a11, a12, …), are
+    equally likely years; `read_matrices` gives them apart.
+
+    Parameters
+    ----------
+    survival, fecundity, clonal
+        The parts, each its own file or text; or, with a workbook as `source`, its sheet.
+    transpose
+        Whether rows are the source stages. By default only if the labels say so.
+    stages
+        Names for the stages.
+    **options
+        Those of `TableOptions` and `Model`; and for life and stage tables `census` and `method`.
+
+    Examples
+    --------
+    >>> model = sp.read_matrix("from/to\tseed\tplant\nseed\t0\t0,1\nplant\t12\t0,5")
+    >>> model.stages, model.matrix().tolist()
+    (('seed', 'plant'), [[0.0, 12.0], [0.1, 0.5]])
+    """
+    parts = {"survival": survival, "fecundity": fecundity, "clonal": clonal}
+    models = _read(source, parts, options | {"transpose": transpose, "stages": stages}, False)
+    if len(models) == 1:
+        return next(iter(models.values()))
+    kept: Any = {
+        key: value
+        for key, value in options.items()
+        if key in ("name", "description", "parameters") and value
+    }
+    with located(source_name(source)):
+        return from_matrices(
+            models, notes=[f"The {len(models)} matrices are taken as equally likely years."], **kept
+        )
+
+
+def read_matrices(source: Any, **options: Any) -> dict[str, Model]:
+    r"""Every matrix in a file, by its title, row or sheet. The options are those of `read_matrix`.
+
+    Examples
+    --------
+    >>> list(sp.io.read_matrices("year,a11,a12,a21,a22\n1990,0,2,0.5,0\n1991,0,3,0.4,0"))
+    ['1990', '1991']
+    """
+    return _read(source, {}, options, True)
+
+
+def write_matrix(model: Model | Any, path: PathLike) -> None:
+    """Write a model's matrix, or its titled parts, as CSV or .xlsx that `read_matrix` reads.
+
+    Examples
+    --------
+    >>> sp.io.write_matrix(sp.load("sandpiper"), "sandpiper.xlsx")
+    >>> round(sp.life_history(sp.read_matrix("sandpiper.xlsx")).net_reproductive_rate, 4)
+    0.1986
+    """
+    model = as_model(model)
+    parts = {KINDS[UNSPLIT]: model.matrix()}
+    if model._plan.is_split:
+        parts = {
+            kind: model.matrix(kind)
+            for kind in KINDS[:3]
+            if kind != "clonal" or model.matrix(kind).any()
+        }
+    write_tables([Table.matrix(kind, model.stages, matrix) for kind, matrix in parts.items()], path)

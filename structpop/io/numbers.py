@@ -1,0 +1,138 @@
+"""Numbers as people write them: decimal commas, grouped thousands, percentages, and NA."""
+
+from __future__ import annotations
+
+import math
+import numbers
+import re
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any
+
+from structpop.errors import DataError
+
+_BLANK = frozenset({"", "-", "--", "–", "—", "."})
+_MISSING = _BLANK | {
+    "na",
+    "n/a",
+    "n.a.",
+    "<na>",
+    "nan",
+    "null",
+    "none",
+    "#n/a",
+    "?",
+    "nd",
+    "n.d.",
+    "missing",
+}
+_ASCII = str.maketrans("−–\uff0b\uff0d\uff0e\uff0c\uff05\u066b\xa0\u202f\u2009’", "--+-.,%.   '")
+_PLAIN = re.compile(r"-?(0\.\d+|\d+(\.(\d{1,2}|\d{4,}))?)")
+_FORMS = {
+    mark: re.compile(
+        rf"[-+]?(\d+|[1-9]\d{{0,2}}([{other}' ])(\d{{2,3}}\2)*\d{{3}}|(?=[{mark}]\d))"
+        rf"([{mark}]\d*)?([eE][-+]?\d+)? ?%?"
+    )
+    for mark, other in (".,", ",.")
+}
+
+
+def is_blank(cell: Any) -> bool:
+    """Whether a cell is empty, or holds only a dash or a dot."""
+    return isinstance(cell, str) and cell in _BLANK
+
+
+def is_missing(cell: Any) -> bool:
+    """Whether a cell says that there is no value."""
+    return cell.lower() in _MISSING if isinstance(cell, str) else cell != cell
+
+
+def readings(cell: Any) -> dict[str, float]:
+    """A cell's value under each decimal mark with which it is a number."""
+    if not isinstance(cell, str):
+        real = isinstance(cell, numbers.Real) and not isinstance(cell, bool) and math.isfinite(cell)
+        return dict.fromkeys(".,", float(cell)) if real else {}
+    if _PLAIN.fullmatch(cell):
+        return dict.fromkeys("." if "." in cell else ".,", float(cell))
+    text, found = cell.translate(_ASCII), {}
+    for mark, other in (".,", ",."):
+        if _FORMS[mark].fullmatch(text) and not (other in text and "e" in text.lower()):
+            digits = re.sub(f"[{other}' %]", "", text).replace(",", ".")
+            if text.endswith("%"):  # moving the exponent keeps 59.3% exactly 0.593
+                digits, _, power = digits.lower().partition("e")
+                digits += f"e{int(power[:6] or 0) - 2}"
+            found[mark] = float(digits)
+    return found
+
+
+def is_number(cell: Any) -> bool:
+    """Whether a cell can be read as a number."""
+    return bool(readings(cell))
+
+
+def marks_shown(cells: Iterable[Any]) -> set[str]:
+    """The decimal marks that some cell can only be read with."""
+    found = (readings(cell) for cell in cells if isinstance(cell, str) and not cell.isdecimal())
+    return {mark for values in found if len(values) == 1 for mark in values}
+
+
+def _settled(
+    cell: str, found: Sequence[dict[str, float]], delimiter: str | None, notes: list[str]
+) -> str | None:
+    """The decimal mark for a cell such as 1,234, where nothing in the table shows it."""
+    used = "," if "," in cell else "."
+    if used == "." and (delimiter in (",", None) or cell.endswith("%")):
+        return "."
+    if cell.endswith("%"):
+        return ","
+    whole = [v["."] for v in found if len(v) == 2 and v["."] == v[","]]
+    # Beside 987, a 1,234 is surely a thousand, unless that mark is this dialect's decimal one.
+    if whole and 100 <= max(whole) < 1000:
+        if used == ("." if delimiter == ";" else ","):
+            notes.append(
+                f"Numbers such as {cell} are read as thousands; if not, give decimal '{used}'."
+            )
+            return "." if used == "," else ","
+        return None
+    return "." if used == "." and delimiter != ";" else None
+
+
+def parse_numbers(
+    cells: Sequence[Any],
+    place: Callable[[int], str],
+    decimal: str | None,
+    delimiter: str | None,
+    others: Callable[[], Iterable[Any]],
+    notes: list[str],
+) -> list[float]:
+    """Cells that belong together as numbers, with nan where they are missing.
+
+    A doubtful mark is settled by the option, then by these cells, then by the `others`.
+    """
+    found, mark, values = [readings(cell) for cell in cells], decimal, []
+    for i, (cell, options) in enumerate(zip(cells, found, strict=True)):
+        if not options and is_missing(cell):
+            values.append(math.nan)
+            continue
+        if not options or (decimal and decimal not in options):
+            why = f" with the decimal mark '{decimal}'" if options else ""
+            raise DataError(
+                f"{place(i)} is {str(cell)!r:.60}, which is not a number{why}. Correct it, or "
+                f"write NA."
+            )
+        if len(set(options.values())) > 1 and mark is None:
+            shown = marks_shown(cells) or marks_shown(others())
+            mark = (
+                shown.pop()
+                if len(shown) == 1
+                else None
+                if shown
+                else _settled(cell, found, delimiter, notes)
+            )
+            if mark is None:
+                raise DataError(
+                    f"{place(i)} is {cell!r}, which could be {min(options.values()):.10g} or "
+                    f"{max(options.values()):.10g}. Say which mark is the decimal one with the "
+                    f"option decimal ('.' or ',')."
+                )
+        values.append(options[mark] if mark in options else next(iter(options.values())))
+    return values

@@ -1,0 +1,188 @@
+"""Finding a table with a header among a sheet's titles and notes, and reading its columns."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+from structpop.errors import DataError, listing
+from structpop.io.numbers import is_missing, is_number, parse_numbers
+from structpop.io.sheets import Row, Sheet
+
+_SUMMARY = re.compile(r"(grand )?(totals?|sum|mean|average|median|sd|se|min|max)\W*", re.I)
+_SEARCHED_ROWS = 60
+
+
+def is_text(cell: Any) -> bool:
+    """Whether a cell holds words, as opposed to a number, a date or no value."""
+    return isinstance(cell, str) and not is_missing(cell) and not is_number(cell)
+
+
+def is_summary(cell: Any) -> bool:
+    """Whether a label is that of a total or a mean."""
+    return isinstance(cell, str) and bool(_SUMMARY.fullmatch(cell))
+
+
+def label_of(cell: Any) -> str:
+    """A cell as a name; a whole number has no decimal point."""
+    return f"{cell:.15g}" if isinstance(cell, float) else " ".join(str(cell).split())
+
+
+def header_position(sheet: Sheet, recognise: Callable[[list[str]], Any]) -> int | None:
+    """The first row that has the names looked for, and numbers soon below it."""
+    for position, row in enumerate(sheet.rows[:_SEARCHED_ROWS]):
+        following = sheet.rows[position + 1 : position + 3]
+        if recognise(_names(row)) and not (following and recognise(_names(following[0]))):
+            return position
+    return None
+
+
+def _names(row: Row) -> list[str]:
+    return [label_of(cell).lstrip("# ") or label_of(cell) for cell in row.cells]
+
+
+def first_header(sheet: Sheet) -> int | None:
+    """The row of words just above the numbers; None if the numbers come first."""
+    rows = sheet.rows[:_SEARCHED_ROWS]
+    for position, row in enumerate(rows):
+        if any(map(is_number, row.cells)) and sum(map(is_text, row.cells)) < max(
+            len(row.cells) - 1, 1
+        ):
+            return position - 1 if position else None
+    return 0
+
+
+class Records:
+    """The rows under a header, by column name."""
+
+    def __init__(self, sheet: Sheet, header: int | None) -> None:
+        self.sheet, self.notes = sheet, list(sheet.notes)
+        self.rows = sheet.rows[0 if header is None else header + 1 :]
+        self.names = _names(sheet.rows[header]) if header is not None else []
+        # A header repeated where files were joined, and comments, are no records.
+        top = sheet.rows[header].cells if header is not None else None
+        self.rows = [
+            r for r in self.rows if r.cells != top and not str(r.cells[0]).startswith("# ")
+        ]
+        if header is None:
+            self.names = [f"column {j + 1}" for j in range(len(sheet.columns))]
+        elif self._has_row_names():
+            self.names.insert(0, "")
+        self.width = max((j + 1 for j, name in enumerate(self.names) if name), default=0)
+
+    def _has_row_names(self) -> bool:
+        """R's write.table leaves no header above its row names."""
+        sample = self.rows[:50]
+        return all(
+            len(row.cells) == len(self.names) + 1 and row.cells[-1] != "" and row.cells[0] == str(i)
+            for i, row in enumerate(sample, 1)
+        )
+
+    def _column(self, name: str) -> int:
+        if self.names.count(name) > 1:
+            raise DataError(f"two columns are named {name!r}. Rename one.")
+        return self.names.index(name)
+
+    def trim(self, values: Sequence[str], key: str | None = None) -> None:
+        """Leave out units above the records, and totals and notes below them, and say so.
+
+        `values` are columns of numbers; `key` is one that names each record.
+        """
+        columns = [self._column(name) for name in values]
+        keyed = None if key is None else self._column(key)
+
+        def is_remark(row: Row) -> bool:
+            first = next(cell for cell in row.cells if cell != "")
+            if is_summary(first) or (is_text(first) and re.match(r"[#*]|\w+( \w+)? ?:", first)):
+                return True
+            if any(is_number(row.at(j)) for j in columns):
+                return (
+                    keyed is not None
+                    and is_text(first)
+                    and len(first.split()) > 3
+                    and row.at(self.width - 1) == ""
+                )
+            named = keyed is not None and (
+                is_number(row.at(keyed)) or re.match(r"\d", str(row.at(keyed)))
+            )
+            return (
+                not named
+                and is_text(first)
+                and not any(str(row.at(j)).upper() == "NA" for j in columns)
+            )
+
+        start, end = 0, len(self.rows)
+        while (
+            start < end
+            and not any(map(is_number, self.rows[start].cells))
+            and is_remark(self.rows[start])
+        ):
+            start += 1
+        while start < end and is_remark(self.rows[end - 1]):
+            end -= 1
+        if skipped := self.rows[:start] + self.rows[end:]:
+            shown = listing((row.text[:40] for row in skipped), 3)
+            self.notes.append(
+                f"Left out as notes or totals, from row {skipped[0].number}: {shown}."
+            )
+        self.rows = self.rows[start:end]
+        if not self.rows:
+            raise DataError(
+                f"there are no numbers under {listing(values)}. Check the file and the columns."
+            )
+        for row in self.rows:
+            if self.sheet.delimiter and any(map(is_number, row.cells[self.width :])):
+                raise DataError(
+                    f"row {row.number} ({row.text!r:.60}) has more numbers than the header has "
+                    f"names. "
+                    "Name every column, quote any number that holds the delimiter, or give the "
+                    "option delimiter."
+                )
+            if self.sheet.delimiter in (" ", "  ") and len(row.cells) < self.width:
+                raise DataError(
+                    f"row {row.number} ({row.text!r:.60}) is short of cells. Write NA where a "
+                    f"value is missing."
+                )
+
+    def cells(self, name: str) -> list[Any]:
+        """A column as it is."""
+        column = self._column(name)
+        return [row.at(column) for row in self.rows]
+
+    def labels(self, name: str) -> list[str]:
+        """A column of names, none of which may be empty."""
+        labels = [label_of(cell) for cell in self.cells(name)]
+        if "" in labels:
+            raise DataError(f"{self.place(labels.index(''), name)} is empty. Give it a name.")
+        return labels
+
+    def place(self, record: int, name: str) -> str:
+        """Where a cell is, for a message."""
+        return f"{name} in {self.sheet.place(self.rows[record], self._column(name))}"
+
+    def _every_cell(self) -> Iterator[Any]:
+        return (cell for row in self.rows for cell in row.cells)
+
+    def numbers(
+        self, name: str, cells: Sequence[Any] | None = None, required: bool = False
+    ) -> list[float]:
+        """A column as numbers, with nan where missing. "%" in the header scales them."""
+        cells, sheet = self.cells(name) if cells is None else cells, self.sheet
+        values = parse_numbers(
+            cells,
+            lambda i: self.place(i, name),
+            sheet.decimal,
+            sheet.delimiter,
+            self._every_cell,
+            self.notes,
+        )
+        for record in (i for i, value in enumerate(values) if required and value != value):
+            raise DataError(
+                f"{self.place(record, name)} is missing. Give a value, or 0 if there is none."
+            )
+        if "%" in name:
+            return [
+                v if str(c).endswith("%") else v / 100 for v, c in zip(values, cells, strict=True)
+            ]
+        return values

@@ -1,0 +1,39 @@
+"""Figures of data as they were read."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from structpop.estimation import Counts
+from structpop.io import Collection
+from structpop.plotting.style import BLUE, GREY, abundance_axis, panels, time_axis
+
+
+def counts(result: Counts, ax: Any, log: bool = False) -> list[Any]:
+    """The counts, with their standard errors if they have any."""
+    (ax,) = panels(ax)
+    size = 4 if len(result) < 100 else 2
+    ax.errorbar(
+        result.time,
+        result.count,
+        result.standard_error,
+        fmt="o",
+        color=GREY,
+        markersize=size,
+        label="count",
+    )
+    time_axis(ax, "Year" if result.time[0] > 1500 and result.step_years == 1 else "Time")
+    abundance_axis(ax, log, "Count")
+    return [ax]
+
+
+def collection(result: Collection, ax: Any) -> list[Any]:
+    """The distribution of the growth rates."""
+    (ax,) = panels(ax)
+    rates = np.array([record.traits["growth_rate"] for record in result._records])
+    ax.hist(np.log(rates[rates > 0]), 40, color=BLUE)
+    ax.axvline(0, color=GREY, linestyle="--")
+    ax.set(xlabel="log λ per step", ylabel="Matrices")
+    return [ax]
