@@ -156,7 +156,8 @@ class Counts(Result):
         return f"row {self._rows[position]} (time {self.time[position]:.10g})"
 
     def summary(self) -> str:
-        return f"{np.isfinite(self.count).sum():,} counts from {self.time[0]:.10g} to {self.time[-1]:.10g}."
+        span = f"from {self.time[0]:.10g} to {self.time[-1]:.10g}"
+        return f"{np.isfinite(self.count).sum():,} counts {span}."
 
     def table(self) -> Table:
         names = ("time", "count", "standard_error", "removals")

@@ -66,6 +66,9 @@ def times_of(records: Records, name: str, day_first: bool | None) -> tuple[list[
         return [float(year or 0) for year in seasons], 1.0
     if all(re.fullmatch(r"(19|20)\d\d[01]\d[0-3]\d", str(cell)) for cell in cells):
         cells = [str(cell) for cell in cells]
+    elif "date" in name.lower() and all(re.fullmatch(r"[1-6]\d{4}(\.\d*)?", str(c)) for c in cells):
+        # A spreadsheet's day numbers, as saved from cells that lost their format.
+        cells = [datetime.date(1899, 12, 30) + datetime.timedelta(int(float(c))) for c in cells]
     elif 2 * sum(map(is_number, cells)) > len(cells):
         return records.numbers(name), 1.0
     orders = (True, False) if day_first is None else (day_first,)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -261,8 +261,35 @@ def _grids(sheet: Sheet, above: list[Row], run: list[Row], notes: list[str]) -> 
         yield grid
 
 
+def _words_to_the_left(sheet: Sheet) -> Sheet:
+    """A column of words among or after the numbers is the row labels, or else remarks."""
+    rows = [row for row in sheet.rows if sum(map(is_number, row.cells[:50])) > 1]
+    if sheet.delimiter in (" ", "  ") or len(rows) < 2:
+        return sheet
+    every = range(len(sheet.columns))
+    numeric = [j for j in every if any(is_number(row.at(j)) for row in rows)]
+    words = [j for j in sorted(set(every) - set(numeric)) if any(is_text(r.at(j)) for r in rows)]
+    if not (late := [j for j in words if j > numeric[0]]):
+        return sheet
+    headers = {cell for row in sheet.rows[:10] if row not in rows[:10] for cell in row.cells}
+    labels = [j for j in late if all(row.at(j) in headers - {""} for row in rows)][:1]
+    order = [*labels, *(j for j in every if j not in late)]
+    notes = [
+        *sheet.notes,
+        *["A column of remarks beside the matrix is left out."] * (late != labels),
+    ]
+    moved = (Row(row.number, [row.at(j) for j in order]) for row in sheet.rows)
+    return replace(
+        sheet,
+        rows=[row for row in moved if row.text],
+        columns=[sheet.columns[j] for j in order],
+        notes=notes,
+    )
+
+
 def find_grids(sheet: Sheet) -> list[Grid]:
     """Every matrix in a sheet, from the top."""
+    sheet = _words_to_the_left(sheet)
     notes = list(sheet.notes)
     runs = list(_runs(sheet, notes))
     grids = [grid for above, run in runs for grid in _grids(sheet, above, run, notes)]

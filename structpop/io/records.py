@@ -112,6 +112,11 @@ class Records:
                 and not any(str(row.at(j)).upper() == "NA" for j in columns)
             )
 
+        def is_units(row: Row) -> bool:
+            return (
+                not re.search(r"\d", row.text) and keyed is not None and is_missing(row.at(keyed))
+            )
+
         start, end = 0, len(self.rows)
         while (
             start < end

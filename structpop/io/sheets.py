@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import csv
 import io
+import itertools
 import os
 import re
 from collections.abc import Iterable, Iterator, Mapping
@@ -152,7 +153,13 @@ def _delimiter(text: str) -> str:
         filled = ([cell for cell in map(_clean, row) if cell] for row in rows)
         shares = [sum(map(is_number, row)) / len(row) + 0.01 for row in filled if row]
         # Spaces also occur inside names, dates and notes, so they must win clearly.
-        return sum(shares) * (0.8 if delimiter.isspace() and delimiter != "\t" else 1)
+        if delimiter in (_GAPS, _WIDE_GAPS):
+            return 0.8 * sum(shares)
+        headed = any(
+            len(a) == len(b) and any(map(is_number, b)) and not re.search(r"\d", "".join(a))
+            for a, b in itertools.pairwise(rows)
+        )
+        return sum(shares) * (2 if headed else 1)
 
     return max(_DELIMITERS, key=score)
 

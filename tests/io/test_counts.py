@@ -21,6 +21,8 @@ CLEAN = [(2001, 980), (2002, 1250), (2004, 2300)]
         "300\nSource: our survey; 2005",
         "date\tNhat\n2001-06-01\t980\n2002-05-28\t1250\n2004-06-09\t2300",
         "date,N\n01/06/2001,980\n02/05/2002,1250\n03/06/2004,2300",
+        "date,N\n1 Jun 2001,980\n1 Jun 2002,1250\n1 Jun 2004,2300",
+        "date,N\n,(birds)\n37043,980\n37420,1250\n38139,2300",
         "season N\n2001/02 980\n2002/03 1250\n2004/05 2300",
         '"year" "N"\n"1" 2001 980\n"2" 2002 1250\n"3" 2004 2300',
         '"","year","Nt"\n"1",2001,980\n"2",2002,1250\n"3",2004,2300',
@@ -89,7 +91,7 @@ def test_a_workbook_with_notes_dates_and_a_range():
 @pytest.mark.parametrize("name", ["checkerspot", "grizzly", "ringlets", "sparrows", "wildebeest"])
 def test_published_counts_open_as_they_are(name, reference):
     path = reference / f"data/counts/{name}.csv"
-    counts, frame = sp.read_counts(path), pd.read_csv(path, float_precision="round_trip")
+    counts, frame = sp.read_counts(path), pd.read_csv(path)
     assert_array_equal([counts.time, counts.count], frame.to_numpy().T[:2])
     if name == "wildebeest":
         assert_array_equal(

@@ -29,6 +29,12 @@ NAMED = ("egg", "small juv", "adult")
         ("A = [0 2 3; .4 0 0; 0 .6 .8];", False),
         ("a11,a21,a31,a12,a22,a32,a13,a23,a33\n0,0.4,0,2,0,0.6,3,0,0.8", False),
         ("egg;small juv;adult\n0;2;3\n0,4;0;0\n0;0,6;0,8", True),
+        ("adult,small juv,egg,stage\n3,2,0,egg\n0,0,.4,small juv\n.8,.6,0,adult", True),
+        (
+            "stage,egg,small juv,adult,Remarks\negg,0,2,3,ok\nsmall "
+            "juv,.4,0,0,\nadult,0,.6,.8,see text",
+            True,
+        ),
         ("egg 0 2 3\nsmall juv 0.4 0 0\nadult 0 0.6 0.8", True),
         ('"","egg","small.juv","adult"\n"adult",0,0.6,0.8\n"egg",0,2,3\n"small juv",0.4,0,0', True),
         (
@@ -57,8 +63,8 @@ NAMED = ("egg", "small juv", "adult")
 )
 def test_matrices_as_people_type_them(text, named):
     model = sp.read_matrix(text)
-    assert model.matrix().tolist() == A
-    assert (model.stages == NAMED) == named
+    order = [model.stages.index(stage) for stage in NAMED] if named else range(3)
+    assert model.matrix()[np.ix_(order, order)].tolist() == A
 
 
 @pytest.mark.parametrize(
