@@ -11,7 +11,7 @@ import numpy as np
 
 from structpop.builders.columns import simplified
 from structpop.errors import DataError, listing
-from structpop.io.numbers import is_blank, is_missing, is_number, parse_numbers
+from structpop.io.numbers import is_blank, is_number, parse_numbers
 from structpop.io.records import is_summary, is_text, label_of
 from structpop.io.sheets import Row, Sheet
 from structpop.model.validation import stage_count
@@ -41,8 +41,9 @@ def _extent(row: Row) -> int:
 
 
 def _is_data(row: Row) -> bool:
-    values = sum(is_number(c) or (is_missing(c) and not is_blank(c)) for c in row.cells)
-    return values > 0 and values + 1 >= sum(map(is_text, row.cells))
+    cells = [cell for cell in row.cells if not is_blank(cell)][:50]
+    words = sum(map(is_text, cells))
+    return len(cells) > words and len(cells) - words + 1 >= words
 
 
 def _counts_up(cells: Sequence[object]) -> bool:
@@ -272,6 +273,10 @@ def _words_to_the_left(sheet: Sheet) -> Sheet:
     if not (late := [j for j in words if j > numeric[0]]):
         return sheet
     headers = {cell for row in sheet.rows[:10] if row not in rows[:10] for cell in row.cells}
+    if late[0] == numeric[0] + 1 and any(
+        _CORNER.fullmatch(simplified(r.at(numeric[0]))) for r in sheet.rows[:10]
+    ):
+        return sheet  # the numbers before the labels are years
     labels = [j for j in late if all(row.at(j) in headers - {""} for row in rows)][:1]
     order = [*labels, *(j for j in every if j not in late)]
     notes = [

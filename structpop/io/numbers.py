@@ -66,7 +66,7 @@ def readings(cell: Any) -> dict[str, float]:
 
 def is_number(cell: Any) -> bool:
     """Whether a cell can be read as a number."""
-    return bool(readings(cell))
+    return bool((isinstance(cell, str) and _PLAIN.fullmatch(cell)) or readings(cell))
 
 
 def marks_shown(cells: Iterable[Any]) -> set[str]:

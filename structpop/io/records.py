@@ -118,11 +118,7 @@ class Records:
             )
 
         start, end = 0, len(self.rows)
-        while (
-            start < end
-            and not any(map(is_number, self.rows[start].cells))
-            and is_remark(self.rows[start])
-        ):
+        while start < end and is_units(self.rows[start]):
             start += 1
         while start < end and is_remark(self.rows[end - 1]):
             end -= 1

@@ -5,7 +5,7 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
-from numpy.testing import assert_array_equal
+from numpy.testing import assert_allclose, assert_array_equal
 
 import structpop as sp
 
@@ -94,9 +94,10 @@ def test_published_counts_open_as_they_are(name, reference):
     counts, frame = sp.read_counts(path), pd.read_csv(path)
     assert_array_equal([counts.time, counts.count], frame.to_numpy().T[:2])
     if name == "wildebeest":
-        assert_array_equal(
+        assert_allclose(
             [counts.standard_error, counts.covariates["rain"], counts.removals],
             frame.to_numpy().T[2:],
+            rtol=1e-14,
         )
 
 
