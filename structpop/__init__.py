@@ -23,6 +23,7 @@ from structpop.builders import (
 )
 from structpop.catalog import load
 from structpop.errors import DataError, ModelError, StructpopError
+from structpop.estimation import fit, fit_bayes, fit_diffusion, rank_fits
 from structpop.io import read_compadre, read_counts, read_matrix, save
 from structpop.model import (
     Ageing,
@@ -79,6 +80,9 @@ __all__ = [
     "elasticity",
     "exact_extinction",
     "extinction_risk",
+    "fit",
+    "fit_bayes",
+    "fit_diffusion",
     "from_graph",
     "from_life_table",
     "from_matrices",
@@ -92,6 +96,7 @@ __all__ = [
     "moments",
     "plot",
     "project",
+    "rank_fits",
     "read_compadre",
     "read_counts",
     "read_matrix",

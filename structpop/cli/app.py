@@ -9,7 +9,7 @@ from typing import Annotated, Any
 
 import typer
 
-from structpop.cli import analysis, files, simulation
+from structpop.cli import analysis, files, fitting, simulation
 from structpop.cli.grouping import expanded
 from structpop.errors import StructpopError
 from structpop.tables import printable
@@ -21,6 +21,7 @@ for command in (
     analysis.check,
     simulation.simulate,
     simulation.risk,
+    fitting.fit,
     files.catalog,
     files.new,
 ):

@@ -60,6 +60,11 @@ def number(text: str, option: str) -> float:
         ) from None
 
 
+def numbers(text: str, option: str) -> list[float]:
+    """Numbers separated by commas or spaces."""
+    return [number(part, option) for part in text.strip("[] ").replace(",", " ").split()]
+
+
 def pairs(texts: list[str] | None, option: str) -> dict[str, str]:
     """Names and values from NAME=VALUE."""
     found: dict[str, str] = {}
@@ -84,5 +89,5 @@ def abundances(text: str | None, option: str) -> Initial | None:
         return None
     if "=" in text:
         return assignments(text.split(","), option)
-    values = [number(part, option) for part in text.strip("[] ").replace(",", " ").split()]
+    values = numbers(text, option)
     return values[0] if len(values) == 1 else values

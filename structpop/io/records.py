@@ -113,9 +113,9 @@ class Records:
             )
 
         def is_units(row: Row) -> bool:
-            return (
-                not re.search(r"\d", row.text) and keyed is not None and is_missing(row.at(keyed))
-            )
+            if any(map(is_number, row.cells)):
+                return False
+            return is_remark(row) or (keyed is not None and is_missing(row.at(keyed)))
 
         start, end = 0, len(self.rows)
         while start < end and is_units(self.rows[start]):

@@ -45,6 +45,16 @@ FIGURES: dict[str, dict[str, str]] = {
     "Lyapunov": {"path": "dynamics.long_run"},
     "Counts": {"series": "data.counts"},
     "Collection": {"growth_rates": "data.collection"},
+    "Fit": {
+        "overview": "fits.overview",
+        "series": "fits.series",
+        "growth": "fits.growth",
+        "residuals": "fits.residuals",
+    },
+    "Ranking": {"growth": "fits.rivals", "weights": "fits.weights"},
+    "Assessment": {"overview": "fits.assessment"},
+    "DiffusionFit": {"overview": "fits.diffusion"},
+    "BayesFit": {"posterior": "fits.posterior", "predictive": "fits.predictive"},
     "ExactExtinction": {"curve": "trajectories.exact_extinction"},
 }
 

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import LogFormatter, MaxNLocator
 
 from structpop.errors import ModelError
 from structpop.tables import Array, printable
@@ -101,6 +101,9 @@ def abundance_axis(ax: Any, log: bool, label: str = "Abundance") -> None:
     if log and ax.dataLim.ymax > 0:
         ax.set_yscale("log")
         ax.autoscale(axis="y")
+        if ax.get_ylim()[1] < 30 * ax.get_ylim()[0]:  # plain numbers where there is room
+            ax.yaxis.set_major_formatter("{x:g}")
+            ax.yaxis.set_minor_formatter(LogFormatter())
     else:
         ax.set_ylim(bottom=0)
 
