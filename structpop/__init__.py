@@ -25,6 +25,7 @@ from structpop.catalog import load
 from structpop.errors import DataError, ModelError, StructpopError
 from structpop.estimation import fit, fit_bayes, fit_diffusion, rank_fits
 from structpop.io import read_compadre, read_counts, read_matrix, save
+from structpop.management import compare, solve_for
 from structpop.model import (
     Ageing,
     Birth,
@@ -37,10 +38,12 @@ from structpop.model import (
     Parameter,
     Release,
     Removal,
+    Scenario,
     Survival,
     Transition,
 )
 from structpop.plotting import plot
+from structpop.report import write_report
 from structpop.simulation import (
     diffusion_risk,
     exact_extinction,
@@ -67,6 +70,7 @@ __all__ = [
     "Parameter",
     "Release",
     "Removal",
+    "Scenario",
     "StructpopError",
     "Survival",
     "Transition",
@@ -74,6 +78,7 @@ __all__ = [
     "analyse",
     "bas",
     "check",
+    "compare",
     "count_model",
     "diffusion_risk",
     "eigen",
@@ -103,7 +108,9 @@ __all__ = [
     "save",
     "sensitivity",
     "simulate",
+    "solve_for",
     "stochastic_elasticity",
     "stochastic_growth",
     "to_graph",
+    "write_report",
 ]

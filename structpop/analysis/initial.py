@@ -41,8 +41,13 @@ def starting_abundance(model: Model, initial: Initial | None, whole: bool = Fals
         raise ModelError(
             "the model has no stable structure to share a total by. Give initial by stage."
         )
-    shares = counts[0] * structure
+    return shared_out(counts[0], structure, whole)
+
+
+def shared_out(total: float, structure: Array, whole: bool) -> Array:
+    """A total in the proportions of a structure."""
+    shares = total * structure
     if whole:  # by largest remainder, so that the total is kept
         shares, remainders = np.floor(shares), shares % 1
-        shares[np.argsort(-remainders, kind="stable")[: max(int(counts[0] - shares.sum()), 0)]] += 1
+        shares[np.argsort(-remainders, kind="stable")[: max(int(total - shares.sum()), 0)]] += 1
     return np.asarray(shares)

@@ -77,7 +77,7 @@ def to_graph(model: Any, *, at: Initial | None = None) -> nx.MultiDiGraph:
     kept = ["name", "description", "source", "step_years", "initial"]
     if len(model.processes) == 1 and isinstance(first, LifeCycle) and at is None:
         arrows = list(first.arrows())
-        kept += ["parameters", "observation", "environment"]
+        kept += ["parameters", "observation", "environment", "scenarios"]
     else:
         arrows = [
             Arrow(model.stages[j], model.stages[i], float(part[i, j]), KINDS[kind])

@@ -22,6 +22,8 @@ for command in (
     simulation.simulate,
     simulation.risk,
     fitting.fit,
+    simulation.compare,
+    simulation.report,
     files.catalog,
     files.new,
 ):

@@ -1,76 +1,84 @@
 """The commands that simulate."""
 
+from pathlib import Path
 from typing import Annotated
 
 import typer
 
+import structpop.management
+import structpop.report
 import structpop.simulation
 from structpop.cli import options as o
 from structpop.cli.inputs import ModelInput
-from structpop.cli.job import Job, progress_bar
+from structpop.cli.job import Job, tell
+from structpop.cli.runs import RiskInput, RunInput
+
+Option = Annotated[
+    str | None, typer.Option(metavar="NAME", help="Apply one of the model's scenarios.")
+]
 
 
 def simulate(
     source: ModelInput,
+    run: RunInput,
     job: Job,
     steps: o.Steps = 25,
-    initial: o.Start = None,
     replicates: o.Replicates = 1,
-    demographic: o.Demographic = None,
-    uncertainty: o.Uncertainty = True,
-    seed: o.Seed = None,
-    workers: o.Threads = None,
+    scenario: Option = None,
     max_bytes: Annotated[float, typer.Option(help="The most memory for trajectories.")] = 2e9,
     wide: Annotated[
         bool, typer.Option("--wide", help="With --out, a column for each stage.")
     ] = False,
 ) -> None:
     """Simulate true and observed counts."""
-    with progress_bar("Simulating") as progress:
+    model = job.model(source)
+    with run.running() as options:
         result = structpop.simulation.simulate(
-            job.model(source),
+            model,
             steps=steps,
-            initial=o.abundances(initial, "--initial"),
             replicates=replicates,
-            demographic=demographic,
-            uncertainty=uncertainty,
-            rng=seed,
-            workers=workers,
-            progress=progress,
+            scenario=scenario,
             max_bytes=max_bytes,
+            **options,
         )
     job.deliver(result, result.table(wide=wide) if job.out else None)
 
 
 def risk(
     source: ModelInput,
+    run: RiskInput,
     job: Job,
-    steps: o.Steps = 50,
-    threshold: o.Threshold = 1.0,
-    initial: o.Start = None,
-    weights: o.Weights = None,
-    replicates: o.Replicates = 10_000,
-    demographic: o.Demographic = None,
-    uncertainty: o.Uncertainty = True,
-    seed: o.Seed = None,
-    workers: o.Threads = None,
+    scenario: Option = None,
     log: Annotated[
         bool | None, typer.Option("--log/--linear", help="The figure's scale of abundance.")
     ] = None,
 ) -> None:
     """Estimate the risk of falling below a threshold."""
-    with progress_bar("Simulating") as progress:
-        result = structpop.simulation.extinction_risk(
-            job.model(source),
-            steps=steps,
-            threshold=threshold,
-            initial=o.abundances(initial, "--initial"),
-            weights=o.abundances(weights, "--weights"),
-            replicates=replicates,
-            demographic=demographic,
-            uncertainty=uncertainty,
-            rng=seed,
-            workers=workers,
-            progress=progress,
-        )
+    model = job.model(source)
+    with run.running() as options:
+        result = structpop.simulation.extinction_risk(model, scenario=scenario, **options)
     job.deliver(result, log=log)
+
+
+def compare(source: ModelInput, run: RiskInput, job: Job) -> None:
+    """Rank the model's scenarios by the risk that they leave."""
+    model = job.model(source)
+    with run.running() as options:
+        result = structpop.management.compare(model, **options)
+    job.deliver(result)
+
+
+def report(
+    source: ModelInput,
+    run: RiskInput,
+    out: Annotated[
+        str | None,
+        typer.Option(metavar="FILE", help="The page. Default: the model's name with .html."),
+    ] = None,
+) -> None:
+    """Write a page that a manager can read or print."""
+    out = out or f"{Path(source.model).stem}.html"
+    model = Job(out=out).model(source)
+    with run.running() as options:
+        structpop.report.write_report(model, out, **options)
+    tell(f"Wrote {out}.")

@@ -31,6 +31,7 @@ from structpop.model import (
     Regimes,
     Release,
     Removal,
+    Scenario,
     Survival,
     Transition,
 )
@@ -64,7 +65,7 @@ PROCESSES: dict[str, type[Process]] = {
 }
 _FILE_KEYS = (*TableOptions.__annotations__, "transpose")
 _BODIES = ("process", "arrow", "matrix", "growth")
-_SECTIONS = ("parameters", "initial", "observation", "environment", "catastrophe")
+_SECTIONS = ("parameters", "initial", "observation", "environment", "catastrophe", "scenario")
 _KEYS = ("format", *TEXT_KEYS, "step_years", "stages", *_BODIES, *_SECTIONS)
 
 
@@ -151,6 +152,21 @@ def _environment(document: Mapping[str, Any]) -> Environment:
         return Environment(**given, catastrophes=events)
 
 
+def _scenario(table: Any, stages: tuple[str, ...]) -> Scenario:
+    given = dict(mapping(table, "it"))
+    if "process" in given:
+        given["processes"] = given.pop("process")
+    given = _arguments(Scenario, given)
+    given["processes"] = _processes(given.get("processes", []), stages)
+    given["set"] = _parameters(given.get("set"))
+    if "catastrophes" in given:
+        given["catastrophes"] = {
+            name: _build(Catastrophe, {"name": name, **v}) if isinstance(v, Mapping) else v
+            for name, v in mapping(given["catastrophes"], "catastrophes").items()
+        }
+    return Scenario(**given)
+
+
 def _grids(table: Any, stages: Any, folder: Path, options: dict[str, Any]) -> Model:
     grids = _keys(table, [*GRID_KEYS, *_FILE_KEYS])
     if any(isinstance(grid, str) for key, grid in grids.items() if key in GRID_KEYS):
@@ -232,7 +248,13 @@ def model_from_document(document: Mapping[str, Any], folder: Path, notes: list[s
     if "observation" in document:
         with located("[observation]"):
             options["observation"] = _build(Observation, document["observation"])
-    return _body(document, folder, options)
+    model = _body(document, folder, options)
+    scenarios = _each(
+        document.get("scenario", []), "scenario", lambda t: _scenario(t, model.all_stages)
+    )
+    for scenario in scenarios:
+        model.with_scenario(scenario)
+    return model.replace(scenarios=scenarios) if scenarios else model
 
 
 def read_model_file(path: PathLike, encoding: str | None = None) -> Model:

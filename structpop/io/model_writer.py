@@ -137,6 +137,7 @@ def model_text(model: Model) -> str:
     if environment:
         sections.append(("[environment]", environment))
     sections += [("[[catastrophe]]", event) for event in events]
+    sections += [("[[scenario]]", option) for option in _data(model.scenarios, stages)]
     return "\n\n".join(_section(header, table) for header, table in sections) + "\n"
 
 

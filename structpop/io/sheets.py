@@ -159,7 +159,7 @@ def _delimiter(text: str) -> str:
             len(a) == len(b) and any(map(is_number, b)) and not re.search(r"\d", "".join(a))
             for a, b in itertools.pairwise(rows)
         )
-        return sum(shares) * (2 if headed else 1)
+        return sum(shares) * (1 + headed) * (2 if delimiter in "\t;" else 1)
 
     return max(_DELIMITERS, key=score)
 

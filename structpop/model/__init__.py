@@ -8,6 +8,7 @@ from structpop.model.parameter import Parameter
 from structpop.model.processes import Ageing, Birth, Survival, Transition
 from structpop.model.regimes import Regimes
 from structpop.model.regulation import Ceiling, Growth, Release, Removal
+from structpop.model.scenario import Scenario
 
 __all__ = [
     "Ageing",
@@ -24,6 +25,7 @@ __all__ = [
     "Regimes",
     "Release",
     "Removal",
+    "Scenario",
     "Survival",
     "Transition",
 ]

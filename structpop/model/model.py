@@ -18,6 +18,7 @@ from structpop.model.parameter import Parameter, checked_parameters
 from structpop.model.plan import Plan
 from structpop.model.process import Frozen, Process, process_list
 from structpop.model.projection import Projection
+from structpop.model.scenario import Scenario, scenario_list
 from structpop.tables import Array, Table, printable
 
 Initial = float | Sequence[float] | Mapping[str, float] | Array
@@ -31,6 +32,7 @@ class ModelOptions(TypedDict, total=False):
     initial: Initial | None
     observation: Observation | None
     environment: Environment | None
+    scenarios: Sequence[Scenario]
     name: str
     description: str
     source: str
@@ -60,6 +62,8 @@ class Model(Frozen):
         How the population is counted.
     environment
         Correlation, autocorrelation, covariates and catastrophes.
+    scenarios
+        The management options that `compare` and a report use by default.
     name, description, source
         Text for summaries and reports.
     step_years
@@ -86,6 +90,7 @@ class Model(Frozen):
     initial: float | tuple[float, ...] | None
     observation: Observation | None
     environment: Environment
+    scenarios: tuple[Scenario, ...]
     name: str
     description: str
     source: str
@@ -101,6 +106,7 @@ class Model(Frozen):
         initial: Initial | None = None,
         observation: Observation | None = None,
         environment: Environment | None = None,
+        scenarios: Sequence[Scenario] = (),
         name: str = "",
         description: str = "",
         source: str = "",
@@ -117,6 +123,7 @@ class Model(Frozen):
             parameters=checked_parameters(parameters),
             observation=observation,
             environment=environment or Environment(),
+            scenarios=scenario_list(scenarios),
             name=valid.text(name, "name"),
             description=valid.text(description, "description"),
             source=valid.text(source, "source"),
@@ -188,6 +195,19 @@ class Model(Frozen):
     def with_processes(self, *processes: Process) -> Model:
         """A copy with further processes at the end of each step, such as a `Ceiling`."""
         return self.replace(processes=[*self.processes, *processes])
+
+    def scenario(self, given: Scenario | str) -> Scenario:
+        """A scenario as it is, or one of the model's own by its name."""
+        known = {scenario.name: scenario for scenario in self.scenarios}
+        return (
+            given if isinstance(given, Scenario) else known[valid.choice(given, "scenario", known)]
+        )
+
+    def with_scenario(self, scenario: Scenario | str) -> Model:
+        """The model as it is while a scenario acts. For its start and end, see `simulate`."""
+        scenario = self.scenario(scenario)
+        with located(f"scenario {scenario.name!r}"):
+            return self.replace(**scenario.changes(self), scenarios=())
 
     def with_census(self, census: str, *, initial: Initial | None = None) -> Model:
         """The same life cycle counted ``"pre-breeding"`` or ``"post-breeding"``.

@@ -113,8 +113,16 @@ class Parameter(Frozen):
         )
 
     def centred(self, mean: float) -> Parameter:
-        """The parameter with another mean and the same spread."""
+        """Another mean with the same spread; a sample that would turn negative is scaled."""
+        sample = [*(self.values or ()), *(self.draws or ())]
+        if sample and min(sample) > 0 and mean >= 0 > min(sample) + mean - self.mean:
+            return replace(self.mapped(mean / self.mean, 0.0), mean=mean)
         return replace(self.mapped(1.0, mean - self.mean), mean=mean)
+
+    def spread(self, factor: float) -> Parameter:
+        """The parameter with its variation between steps scaled."""
+        values = self.values and [self.mean + factor * (x - self.mean) for x in self.values]
+        return replace(self, sd=factor * self.sd, values=values)
 
     def given(self) -> dict[str, Any]:
         """The arguments that make this parameter."""

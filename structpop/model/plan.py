@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import zlib
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -100,8 +101,12 @@ class Plan:
         while end and isinstance(processes[end - 1], Ceiling):
             end -= 1
         events = [e.bind(binding) for e in self.environment.catastrophes if e.abundance != 1]
-        # Each kernel keeps its own random stream when catastrophes are added or taken away.
-        streams = [*range(end), *range(-len(events), 0), *range(end, len(kernels))]
+        # A stream goes by the kind of process, so each keeps its own when others are added.
+        kinds = [process.kind for process in processes]
+        kinds[end:end] = ["catastrophe"] * len(events)
+        streams = [
+            zlib.crc32(kind.encode()) + kinds[:i].count(kind) for i, kind in enumerate(kinds)
+        ]
         return Chain([*kernels[:end], *events, *kernels[end:]], self.size, streams)
 
     def _census(self) -> Array:

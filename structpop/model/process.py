@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, Self
 
@@ -32,6 +32,10 @@ class Process(Frozen, ABC):
     @abstractmethod
     def bind(self, binding: Binding) -> Kernel:
         """Check the process against a model's stages and names, and make its kernel."""
+
+    def with_inner(self, change: Callable[[Sequence[Process]], Sequence[Process]]) -> Self:
+        """The process with a change made to each list of processes inside it."""
+        return self
 
     def renamed(self, names: Mapping[str, Any], suffix: str = "") -> Self:
         """The process with other names in its formulas; `suffix` marks its own random draws."""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any
 
@@ -121,6 +121,9 @@ class Regimes(Process):
             raise ModelError("no matrix is ever chosen. Give a weight above 0, or an order.")
         transitions = None if self.transitions is None else tuple(map(tuple, self.transitions))
         return RegimeChain(tuple((weights / weights.sum()).tolist()), transitions, order, start)
+
+    def with_inner(self, change: Callable[[Sequence[Process]], Sequence[Process]]) -> Regimes:
+        return replace(self, options={name: change(inner) for name, inner in self.options.items()})
 
     def renamed(self, names: Mapping[str, str], suffix: str = "") -> Regimes:
         options = {k: [p.renamed(names, suffix) for p in v] for k, v in self.options.items()}

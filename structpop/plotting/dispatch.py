@@ -55,6 +55,14 @@ FIGURES: dict[str, dict[str, str]] = {
     "Assessment": {"overview": "fits.assessment"},
     "DiffusionFit": {"overview": "fits.diffusion"},
     "BayesFit": {"posterior": "fits.posterior", "predictive": "fits.predictive"},
+    "Comparison": {
+        "overview": "options.overview",
+        "curves": "options.curves",
+        "differences": "options.differences",
+    },
+    "Sweep": {"values": "options.sweep"},
+    "Solution": {"search": "options.solution"},
+    "Allocation": {"spending": "options.allocation"},
     "ExactExtinction": {"curve": "trajectories.exact_extinction"},
 }
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import io
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -20,7 +21,12 @@ def figure_bytes(result: Any, form: str, **options: Any) -> bytes:
     """A result's figure as ``"png"``, ``"svg"`` or ``"pdf"``."""
     figure, buffer = Figure(layout="constrained"), io.BytesIO()
     plot(result, figure, **options)
-    with rc_context({"svg.hashsalt": "structpop"}):
+    # An SVG keeps its text, so the viewer's fonts can show scripts that Matplotlib's lack.
+    with (
+        rc_context({"svg.hashsalt": "structpop", "svg.fonttype": "none"}),
+        warnings.catch_warnings(),
+    ):
+        warnings.filterwarnings("ignore" if form == "svg" else "once", "Glyph")
         figure.savefig(buffer, format=form, dpi=130, metadata=_METADATA.get(form))
     return buffer.getvalue()
 

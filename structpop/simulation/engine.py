@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from structpop.analysis.initial import starting_abundance
 from structpop.analysis.trajectory import SATURATION
-from structpop.errors import located
-from structpop.model import Model
+from structpop.errors import ModelError, located
+from structpop.model import Model, Scenario
 from structpop.model.model import Initial
+from structpop.model.plan import Plan
 from structpop.model.validation import flag, whole
 from structpop.simulation.blocks import check_cancelled
 from structpop.simulation.samplers import Sampler
@@ -57,6 +59,7 @@ class Run:
     demographic: bool
     uncertainty: bool
     block_size: int
+    scenario: Scenario | None = None
 
     @classmethod
     def checked(
@@ -83,6 +86,29 @@ class Run:
             block_size(model, steps),
         )
 
+    def under(self, scenario: Scenario | str | None) -> Run:
+        """The same run, from the same start, with a scenario."""
+        if scenario is None:
+            return self
+        run = replace(self, scenario=(option := self.model.scenario(scenario)))
+        if run.acting.stages != self.model.stages:
+            raise ModelError(
+                f"scenario {option.name!r} changes the stages in the census. Use a post-breeding "
+                f"census."
+            )
+        return run
+
+    @functools.cached_property
+    def acting(self) -> Model:
+        """The model while the scenario acts."""
+        return self.model if self.scenario is None else self.model.with_scenario(self.scenario)
+
+    @property
+    def plans(self) -> list[Plan]:
+        """The plan while the scenario acts and, unless it always does, that at other times."""
+        always = self.scenario is None or self.scenario.is_permanent
+        return [self.acting._plan] if always else [self.acting._plan, self.model._plan]
+
     @property
     def blocks(self) -> int:
         """The number of blocks."""
@@ -96,15 +122,17 @@ class Run:
 
     def censuses(self, block: int, observe: bool = False) -> Iterator[tuple[Array, Array | None]]:
         """For times 0 to `steps`: abundance (stages, replicates) and, if asked, the counts."""
-        span, plan, streams = self.span(block), self.model._plan, Streams(self.seed, block)
+        span, plans, streams = self.span(block), self.plans, Streams(self.seed, block)
+        plan, option = plans[0], self.scenario
         count = span.stop - span.start
-        weather = Weather([plan], streams, count, self.steps, self.uncertainty)
+        weather = Weather(plans, streams, count, self.steps, self.uncertainty)
         demography, observer = Sampler(streams, "demography"), Sampler(streams, "observation")
         state = np.repeat(plan.widen(self.start), count, axis=1)
         counted = plan.census if len(plan.census) < plan.size else slice(None)
         for time in range(self.steps + 1):
             check_cancelled()
-            with located(f"step {time}"):
+            plan = plans[0 if option is None or option.acts(max(time - 1, 0)) else -1]
+            with located(f"scenario {option.name!r}, step {time}" if option else f"step {time}"):
                 values = weather.values(plan, time - 1)
                 if time:
                     scope = plan.scope(state, values)
@@ -115,13 +143,15 @@ class Run:
                     if state.max() > SATURATION:
                         state = np.minimum(state, SATURATION)
                 seen = (
-                    self._observe(state, values | {"t": float(time)}, observer) if observe else None
+                    self._observe(plan, state, values | {"t": float(time)}, observer)
+                    if observe
+                    else None
                 )
             yield state[counted], seen
 
-    def _observe(self, state: Array, values: dict[str, Any], draws: Sampler) -> Array:
+    def _observe(self, plan: Plan, state: Array, values: dict[str, Any], draws: Sampler) -> Array:
         """Counts of shape (visits, stages, replicates)."""
-        plan, observation = self.model._plan, self.model.observation
+        observation = self.model.observation
         assert observation is not None
         scope = plan.scope(state, values)
         seen = np.empty((observation.visits, len(plan.census), state.shape[1]))

@@ -13,7 +13,7 @@ import numpy as np
 from structpop.analysis.trajectory import step_count
 from structpop.builders.matrix import as_model
 from structpop.errors import ModelError
-from structpop.model import Model
+from structpop.model import Model, Scenario
 from structpop.model.model import Initial
 from structpop.model.validation import positive, series
 from structpop.results import Result
@@ -167,6 +167,7 @@ def extinction_risk(
     replicates: int = 10_000,
     demographic: bool | None = None,
     uncertainty: bool = True,
+    scenario: Scenario | str | None = None,
     rng: Rng = None,
     workers: int | None = None,
     executor: Executor | None = None,
@@ -200,7 +201,9 @@ def extinction_risk(
     model = as_model(model)
     watch = Watch.checked(model, threshold, weights, level, quantiles)
     steps = step_count(steps, 8 * (16 + 8 * len(watch.quantiles)))
-    run = Run.checked(model, steps, initial, replicates, rng, demographic, uncertainty)
+    run = Run.checked(model, steps, initial, replicates, rng, demographic, uncertainty).under(
+        scenario
+    )
     if prior is not None or observations is not None:
         observations = positive(
             observations, "observations, the weight of the data against the prior,"

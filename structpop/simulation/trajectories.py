@@ -14,7 +14,7 @@ from structpop.analysis.trajectory import MAX_BYTES, SATURATION
 from structpop.builders.matrix import as_model
 from structpop.errors import ModelError
 from structpop.export import PathLike, write_csv
-from structpop.model import Model
+from structpop.model import Model, Scenario
 from structpop.model.model import Initial
 from structpop.model.validation import positive
 from structpop.results import Result
@@ -153,6 +153,7 @@ def simulate(
     replicates: int = 1,
     demographic: bool | None = None,
     uncertainty: bool = True,
+    scenario: Scenario | str | None = None,
     rng: Rng = None,
     workers: int | None = None,
     executor: Executor | None = None,
@@ -172,6 +173,8 @@ def simulate(
         models.
     uncertainty
         Whether each replicate draws its own value of the parameters that have an `se`.
+    scenario
+        A `Scenario`, or the name of one of the model's own, to apply from its start to its end.
     rng
         A seed or a NumPy ``Generator``. The result never depends on the workers.
     workers
@@ -191,7 +194,9 @@ def simulate(
     ((100, 26, 4), True)
     """
     model = as_model(model)
-    run = Run.checked(model, steps, initial, replicates, rng, demographic, uncertainty)
+    run = Run.checked(model, steps, initial, replicates, rng, demographic, uncertainty).under(
+        scenario
+    )
     visits = model.observation.visits if model.observation else 0
     size = 8 * run.replicates * (run.steps + 1) * len(run.start) * (1 + visits)
     if size > positive(max_bytes, "max_bytes"):

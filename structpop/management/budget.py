@@ -1,0 +1,213 @@
+"""The best split of a budget among actions."""
+
+from __future__ import annotations
+
+import functools
+import itertools
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Unpack
+
+import numpy as np
+
+from structpop.builders.matrix import as_model
+from structpop.errors import ModelError, located, unknown
+from structpop.management.measures import QUANTITIES, Measure, RunOptions, current_value
+from structpop.model import Model, Release, Removal, Scenario
+from structpop.model.process import Process
+from structpop.model.rates import as_rate, product
+from structpop.model.scenario import scenario_list
+from structpop.model.validation import mapping, number, series
+from structpop.results import Result
+from structpop.tables import Array, Table
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Allocation(Result):
+    """The `spending` on each action, and its `effort`: that as a share of its cost.
+
+    `value` is the `quantity` that results, and `baseline` is that with nothing spent.
+    """
+
+    quantity: str
+    spending: Mapping[str, float]
+    effort: Mapping[str, float]
+    value: float
+    standard_error: float
+    baseline: float
+    seed: int | None
+
+    def summary(self) -> str:
+        parts = [f"{amount:.4g} on {name!r}" for name, amount in self.spending.items() if amount]
+        return (
+            f"Spend {' and '.join(parts) or 'nothing'}: {QUANTITIES[self.quantity]} goes from "
+            f"{self.baseline:.4g} to {self.value:.4g}."
+        )
+
+    def table(self) -> Table:
+        columns = {"action": list(self.spending), "spending": list(self.spending.values())}
+        return Table.of("Budget", columns | {"effort": list(self.effort.values())})
+
+
+def _times(value: Any, effort: float) -> Any:
+    if isinstance(value, Mapping):
+        return {key: _times(item, effort) for key, item in value.items()}
+    if isinstance(value, tuple):
+        return [_times(item, effort) for item in value]
+    return None if value is None else as_rate(product(value, effort))
+
+
+def _scaled_process(process: Process, effort: float) -> Process:
+    if not isinstance(process, Removal | Release):
+        raise ModelError(
+            f"a {process.kind} cannot be bought in part. Use rates, removals and releases."
+        )
+    return replace(
+        process, **{name: _times(getattr(process, name), effort) for name in process.rate_fields}
+    )
+
+
+def _in_part(action: Scenario, effort: float, model: Model) -> Scenario:
+    """The action with every change in proportion to the effort."""
+
+    def towards(start: float, end: Any) -> float:
+        return start + effort * (float(end) - start)
+
+    events = {event.name: event.probability for event in model.environment.catastrophes}
+    spread = action.variability
+    with located(f"scenario {action.name!r}"):
+        if not action.is_permanent or not all(
+            isinstance(v, float) for v in (action.catastrophes or {}).values()
+        ):
+            raise ModelError(
+                "an action with a start, an end or a new catastrophe cannot be bought in part."
+            )
+        return replace(
+            action,
+            set={key: towards(current_value(model, key), v) for key, v in action.set.items()},
+            multiply={key: towards(1, v) for key, v in action.multiply.items()},
+            add=_times(action.add, effort),
+            reduce_mortality=_times(action.reduce_mortality, effort),
+            processes=[_scaled_process(process, effort) for process in action.processes],
+            variability={k: towards(1, v) for k, v in spread.items()}
+            if isinstance(spread, Mapping)
+            else towards(1, spread),
+            catastrophes={k: towards(events[k], v) for k, v in action.catastrophes.items()}
+            if action.catastrophes
+            else None,
+        )
+
+
+def _limits(actions: Sequence[Scenario], bounds: Any) -> tuple[Array, Array]:
+    """Each action's cost, and its least and most effort."""
+    costs = {action.name: action.cost for action in actions}
+    for name in (name for name, cost in costs.items() if not cost):
+        raise ModelError(f"scenario {name!r} has no cost. Give each action a cost above 0.")
+    limits = {name: (0.0, cost) for name, cost in costs.items()}
+    for name, given in mapping(bounds, "bounds").items():
+        if name not in costs:
+            raise ModelError(f"bounds: {unknown('scenario', name, costs)}")
+        if len(pair := series(given, f"the bounds of {name!r}", 0)) != 2 or pair[0] > pair[1]:
+            raise ModelError(f"the bounds of {name!r} must be the least, then the most, to spend.")
+        limits[name] = pair[0], pair[1]
+    prices = np.array(list(costs.values()))
+    return prices, np.array(list(limits.values())) / prices[:, None]
+
+
+def split_budget(
+    model: Model | Any,
+    scenarios: Sequence[Scenario] | None = None,
+    *,
+    budget: float,
+    bounds: Mapping[str, Sequence[float]] | None = None,
+    quantity: str = "growth_rate",
+    **options: Unpack[RunOptions],
+) -> Allocation:
+    """The spending that gives the highest growth rate or the lowest risk.
+
+    Each scenario is an action: its `cost` buys the whole of it, and a part buys that part of
+    each change. The search is local, from the best of several splits.
+
+    Parameters
+    ----------
+    bounds
+        The least and most to spend, by name; by default from 0 to the action's cost.
+    quantity, **options
+        As in `sweep`.
+
+    Examples
+    --------
+    >>> nests = sp.Scenario("nests", multiply={"s0": 2}, cost=100)
+    >>> adults = sp.Scenario("adults", reduce_mortality={"s2": 0.5}, cost=100)
+    >>> dict(sp.management.split_budget(sp.load("sandpiper"), [nests, adults], budget=120).spending)
+    {'nests': 20.0, 'adults': 100.0}
+    """
+    from scipy.optimize import minimize
+
+    model, budget = as_model(model), number(budget, "budget", 0)
+    if not (actions := scenario_list(model.scenarios if scenarios is None else scenarios)):
+        raise ModelError("there are no actions. Give scenarios, each with a cost.")
+    measure, (costs, limits) = Measure.of(quantity, model, options), _limits(actions, bounds)
+    low, high = limits.T
+    if (spare := budget - costs @ low) < 0:
+        raise ModelError(
+            f"the budget is {budget:g}, but the bounds need {costs @ low:g}. Raise it, or lower "
+            f"them."
+        )
+    for action, effort in zip(actions, high, strict=True):
+        model.with_scenario(action)
+        model.with_scenario(_in_part(action, effort, model))
+
+    def affordable(efforts: Array) -> Array:
+        extra = np.clip(efforts, low, high) - low
+        return np.asarray(low + extra * min(1.0, spare / (costs @ extra or 1.0)))
+
+    @functools.cache
+    def outcome(efforts: tuple[float, ...]) -> tuple[float, float]:
+        parts = (
+            _in_part(action, effort, model) for action, effort in zip(actions, efforts, strict=True)
+        )
+        return measure(functools.reduce(Model.with_scenario, parts, model))
+
+    def loss(efforts: Array) -> float:
+        try:
+            return outcome(tuple(np.clip(efforts, low, high).tolist()))[0] * (
+                1 if quantity == "risk" else -1
+            )
+        except ModelError:  # actions that are each possible may together pass a limit
+            return 1e3
+
+    starts = [low, affordable(high)]
+    for order in itertools.permutations(
+        range(len(actions)), min(len(actions), 2 + (len(actions) <= 3))
+    ):
+        efforts = low.copy()
+        for i in [*order, *(i for i in range(len(actions)) if i not in order)]:
+            efforts[i] = min(high[i], low[i] + max(budget - costs @ efforts, 0) / costs[i])
+        starts.append(efforts)
+    starts.sort(key=loss)
+    smooth = quantity != "risk"
+    how: dict[str, Any] = (
+        {"method": "SLSQP", "tol": 1e-12}
+        if smooth
+        else {"method": "COBYLA", "tol": 0.01, "options": {"rhobeg": 0.2}}
+    )
+    within = {"type": "ineq", "fun": lambda efforts: (budget - costs @ efforts) / costs.sum()}
+    found = [
+        affordable(minimize(loss, start, bounds=limits, constraints=within, **how).x)
+        for start in starts[: 1 + 2 * smooth]
+    ]
+    best = min([starts[0], *found], key=lambda efforts: round(loss(efforts), 11))
+    value, error = outcome(tuple(best.tolist()))
+    return Allocation(
+        quantity=quantity,
+        spending={
+            a.name: float(f"{x:.10g}") if x > 1e-9 * budget else 0.0
+            for a, x in zip(actions, best * costs, strict=True)
+        },
+        effort={a.name: x for a, x in zip(actions, best.tolist(), strict=True)},
+        value=value,
+        standard_error=error,
+        baseline=measure(model)[0],
+        seed=measure.seed,
+    )

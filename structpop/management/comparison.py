@@ -1,0 +1,304 @@
+"""Comparing management options by extinction risk."""
+
+from __future__ import annotations
+
+import functools
+import itertools
+import math
+import operator
+from collections.abc import Iterator, Sequence
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from structpop.analysis import eigen
+from structpop.analysis.trajectory import step_count
+from structpop.builders.matrix import as_model
+from structpop.errors import ModelError, listing
+from structpop.management.pairing import paired_block
+from structpop.model import Model, Scenario
+from structpop.model.model import Initial
+from structpop.model.scenario import scenario_list
+from structpop.results import Result
+from structpop.simulation import stochastic_growth
+from structpop.simulation.blocks import Progress, Workers
+from structpop.simulation.engine import Run
+from structpop.simulation.outcomes import (
+    Watch,
+    abundance_quantiles,
+    critical_value,
+    expected_minimum,
+    mean_and_error,
+    wilson_interval,
+)
+from structpop.simulation.risk import risk_notes
+from structpop.simulation.streams import Rng
+from structpop.tables import Array, Table, duration, format_value, percent
+
+BASELINE = "baseline"
+_COLUMNS = (
+    "growth_rate",
+    "stochastic_growth_rate",
+    "stochastic_growth_rate_se",
+    "risk",
+    "lower",
+    "upper",
+    "risk_difference",
+    "risk_difference_se",
+    "expected_minimum",
+    "expected_minimum_se",
+    "expected_minimum_difference_se",
+    "median_final",
+    "median_final_se",
+    "probability_best",
+    "cost",
+    "gain_per_cost",
+)
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Comparison(Result):
+    """Arrays by scenario, the baseline first. A name that ends in _se is a standard error.
+
+    Attributes
+    ----------
+    growth_rate, stochastic_growth_rate
+        λ and λs while the option acts.
+    risk, lower, upper, probability
+        The risk at the end with its interval, and by time, with shape (scenarios, steps + 1).
+    risk_difference
+        Less the baseline's, replicate by replicate.
+    probability_best
+        The share of draws of the uncertain parameters under which the option has the lowest risk
+        (or, at equal risk, the most individuals). Its own error is about 0.03.
+    gain_per_cost
+        The fall in risk per unit of cost.
+    ranking
+        The names by rising risk; at equal risk, by expected minimum and then by later extinction.
+    close_calls
+        The pairs that cannot be told apart, each with the replicates that would about do it.
+    """
+
+    names: tuple[str, ...]
+    growth_rate: Array
+    stochastic_growth_rate: Array
+    stochastic_growth_rate_se: Array
+    risk: Array
+    lower: Array
+    upper: Array
+    probability: Array
+    risk_difference: Array
+    risk_difference_se: Array
+    expected_minimum: Array
+    expected_minimum_se: Array
+    expected_minimum_difference_se: Array
+    median_final: Array
+    median_final_se: Array
+    probability_best: Array
+    cost: Array
+    gain_per_cost: Array
+    ranking: tuple[str, ...]
+    close_calls: tuple[tuple[str, str, float], ...]
+    threshold: float
+    level: float
+    replicates: int
+    seed: int
+    step_years: float
+
+    def summary(self) -> str:
+        name, best = self.ranking[0], self.names.index(self.ranking[0])
+        risk = (
+            f"risk of falling below {format_value(self.threshold)} within "
+            f"{duration(self.probability.shape[1] - 1, self.step_years)}"
+        )
+        if np.ptp(self.risk) == 0:
+            ours, theirs = (format_value(self.median_final[i]) for i in (best, 0))
+            most = f"leaves the most individuals (a median of {ours} against {theirs})"
+            way = most if self.risk[0] < 1 else "puts it off longest"
+            return f"No option changes the {risk}, which is {percent(self.risk[0])}" + (
+                f"; {name!r} {way}." if best else "."
+            )
+        if best == 0:
+            return f"No option lowers the {risk}, which is {percent(self.risk[0])} without them."
+        rivals = [b if a == name else a for a, b, _ in self.close_calls if name in (a, b)]
+        doubt = f", though it cannot be told apart from {listing(rivals)}" if rivals else ""
+        return (
+            f"{name!r} helps most: it lowers the {risk} from {percent(self.risk[0])} to "
+            f"{percent(self.risk[best])}{doubt}."
+        )
+
+    def table(self) -> Table:
+        return Table.of(
+            "Options", {"scenario": self.names, **{name: getattr(self, name) for name in _COLUMNS}}
+        )
+
+    def ranked(self, title: str, columns: Sequence[str]) -> Table:
+        """Some columns with the best option first, leaving out those that are all nan."""
+        order = [self.names.index(name) for name in self.ranking]
+        shown = {
+            name: values[order]
+            for name in columns
+            if not np.isnan(values := getattr(self, name)).all()
+        }
+        return Table.of(title, {"scenario": self.ranking, **shown})
+
+    def tables(self) -> list[Table]:
+        tables = [
+            self.ranked(
+                f"Risk, the best option first ({self.replicates:,} replicates, seed {self.seed})",
+                _COLUMNS[3:8],
+            ),
+            self.ranked("Growth", _COLUMNS[:3]),
+            self.ranked("Abundance", _COLUMNS[8:10] + _COLUMNS[11:13]),
+            self.ranked("Choice", _COLUMNS[13:]),
+        ]
+        return [table for table in tables if len(table.header) > 1]
+
+
+def _growth(run: Run, notes: list[str]) -> tuple[float, float, float]:
+    try:
+        rate = eigen(run.acting).growth_rate
+        long_run = stochastic_growth(run.acting, steps=20_000, rng=run.seed)
+    except ModelError as error:
+        notes.append(f"Growth rates are nan: {error}")
+        return math.nan, math.nan, math.nan
+    notes += run.acting._projection().density_notes
+    return rate, long_run.rate, long_run.rate * long_run.standard_error
+
+
+def _close_calls(
+    names: Sequence[str], differences: Array, errors: Array, count: int, level: float
+) -> Iterator[tuple[str, str, float]]:
+    reach = critical_value(level)
+    for i, j in itertools.combinations(range(len(names)), 2):
+        if errors[i, j] > 0 and abs(differences[i, j]) < reach * errors[i, j]:
+            # Enough for an 80% chance of showing a difference of the size seen.
+            needed = (
+                count
+                * ((reach + 0.84) * errors[i, j] / max(abs(differences[i, j]), errors[i, j] / 4))
+                ** 2
+            )
+            yield names[i], names[j], float(f"{needed:.2g}")
+
+
+def compare(
+    model: Model | Any,
+    scenarios: Sequence[Scenario] | None = None,
+    *,
+    steps: int,
+    threshold: float = 1.0,
+    initial: Initial | None = None,
+    weights: Any = None,
+    replicates: int = 10_000,
+    demographic: bool | None = None,
+    uncertainty: bool = True,
+    rng: Rng = None,
+    workers: int | None = None,
+    executor: Executor | None = None,
+    progress: Progress | None = None,
+    level: float = 0.95,
+) -> Comparison:
+    """The baseline and each option, from one start, in the same years and with the same draws.
+
+    Differences are paired, and so far more precise than those of separate runs. The scenarios are
+    by default the model's own, and the options are those of `extinction_risk`.
+
+    Examples
+    --------
+    >>> option = sp.Scenario("half the deaths", reduce_mortality={"s2": 0.5})
+    >>> sp.compare(sp.load("sandpiper"), [option], steps=20, rng=1).ranking
+    ('half the deaths', 'baseline')
+    """
+    model = as_model(model)
+    options = scenario_list(model.scenarios if scenarios is None else scenarios)
+    if not options:
+        raise ModelError(
+            "there are no scenarios to compare. Give some, or add [[scenario]] to the model file."
+        )
+    names = (BASELINE, *(option.name for option in options))
+    if BASELINE in names[1:]:
+        raise ModelError(
+            f"scenario {BASELINE!r}: that name is the unchanged model's, which is always "
+            f"compared. Rename it."
+        )
+    watch = Watch.checked(model, threshold, weights, level, (0.5,))
+    base = Run.checked(
+        model,
+        step_count(steps, 32 * len(names)),
+        initial,
+        replicates,
+        rng,
+        demographic,
+        uncertainty,
+    )
+    runs = [base, *(base.under(option) for option in options)]
+    blocks = Workers(workers, executor, progress).map(
+        functools.partial(paired_block, runs, watch), base.blocks
+    )
+    paired, count, notes = (
+        functools.reduce(operator.add, blocks),
+        base.replicates,
+        risk_notes(base, watch),
+    )
+    curves = np.array([tally.extinct for tally in paired.tallies]) / count
+    (differences, errors), (lower, upper) = (
+        paired.risk_differences(),
+        wilson_interval(curves[:, -1], count, level),
+    )
+    minimum = np.array([expected_minimum(tally, base, watch) for tally in paired.tallies]).T
+    median = np.array([abundance_quantiles(tally, base, watch) for tally in paired.tallies])[
+        :, :, 0, 0
+    ].T
+    sums = np.array([tally.minimum[0] for tally in paired.tallies])
+    growth = np.array([_growth(run, notes) for run in runs]).T
+    cost = np.array(
+        [math.nan, *(math.nan if option.cost is None else option.cost for option in options)]
+    )
+    close = tuple(_close_calls(names, differences, errors, count, level))
+    notes += [
+        f"{a!r} and {b!r} cannot be told apart; about {needed:,.0f} replicates might do it."
+        for a, b, needed in close
+    ]
+    if paired.best is None:
+        notes.append(
+            "No parameter is uncertain (se), so there is no probability of being the best."
+        )
+    if timed := [option.name for option in options if not option.is_permanent]:
+        notes.append(f"The growth rates of {listing(timed)} are those while it acts.")
+    with np.errstate(divide="ignore", invalid="ignore"):
+        gain = 0.0 - differences[:, 0] / cost
+    return Comparison(
+        names=names,
+        growth_rate=growth[0],
+        stochastic_growth_rate=growth[1],
+        stochastic_growth_rate_se=growth[2],
+        risk=curves[:, -1],
+        lower=lower,
+        upper=upper,
+        probability=curves,
+        risk_difference=differences[:, 0],
+        risk_difference_se=errors[:, 0],
+        expected_minimum=minimum[0],
+        expected_minimum_se=minimum[1],
+        expected_minimum_difference_se=mean_and_error(
+            sums - sums[0], paired.minimum_squares, count
+        )[1]
+        * (watch.weights @ base.start),
+        median_final=median[0],
+        median_final_se=median[1],
+        probability_best=np.full(len(names), np.nan) if paired.best is None else paired.best,
+        cost=cost,
+        gain_per_cost=gain,
+        ranking=tuple(
+            names[i] for i in np.lexsort((-median[0], curves.sum(1), -minimum[0], curves[:, -1]))
+        ),
+        close_calls=close,
+        threshold=watch.threshold,
+        level=watch.level,
+        replicates=count,
+        seed=base.seed,
+        step_years=model.step_years,
+        notes=tuple(dict.fromkeys(notes)),
+    )

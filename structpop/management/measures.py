@@ -1,0 +1,111 @@
+"""The quantities that targets, sweeps and budgets are about."""
+
+from __future__ import annotations
+
+import math
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from typing import Any, TypedDict
+
+from structpop.analysis import eigen
+from structpop.analysis.initial import starting_abundance
+from structpop.errors import ModelError, listing, unknown
+from structpop.model import Environment, Model, Scenario
+from structpop.model.editing import cell_of
+from structpop.model.model import Initial
+from structpop.model.validation import choice
+from structpop.simulation import extinction_risk, stochastic_growth
+from structpop.simulation.engine import draws_individuals
+from structpop.simulation.streams import Rng, seed_from
+
+QUANTITIES = {"growth_rate": "λ", "stochastic_growth_rate": "λs", "risk": "risk"}
+
+
+class RunOptions(TypedDict, total=False):
+    """The options of `extinction_risk` that a search passes on to each of its runs."""
+
+    steps: int
+    threshold: float
+    initial: Initial | None
+    weights: Any
+    replicates: int
+    demographic: bool | None
+    uncertainty: bool
+    rng: Rng
+    workers: int | None
+    executor: Executor | None
+
+
+@dataclass(frozen=True)
+class Measure:
+    """One quantity of a model. Every call uses the same seed, so results are paired."""
+
+    quantity: str
+    options: dict[str, Any]
+    seed: int | None
+
+    @classmethod
+    def of(cls, quantity: str, model: Model, options: Any, own_start: bool = False) -> Measure:
+        """Check the options. Unless `own_start`, every changed model starts as this one does."""
+        choice(quantity, "quantity", QUANTITIES)
+        for key in options.keys() - RunOptions.__annotations__.keys():
+            raise ModelError(unknown("option", key, RunOptions.__annotations__))
+        usable = {
+            "risk": set(options),
+            "stochastic_growth_rate": {"steps", "rng"},
+            "growth_rate": set(),
+        }[quantity]
+        if unused := sorted(options.keys() - usable - {"workers", "executor"}):
+            raise ModelError(
+                f"{listing(unused)} has no bearing on {QUANTITIES[quantity]}. Leave it out, or "
+                f"ask for the risk."
+            )
+        given = {key: options[key] for key in usable & options.keys() - {"rng"}}
+        if quantity == "risk":
+            if "steps" not in given:
+                raise ModelError("a risk needs a horizon. Give steps.")
+            if not own_start:
+                given["initial"] = starting_abundance(
+                    model, given.get("initial"), draws_individuals(model, given.get("demographic"))
+                )
+        return cls(
+            quantity, given, None if quantity == "growth_rate" else seed_from(options.get("rng"))
+        )
+
+    def __call__(
+        self, model: Model, scenario: Scenario | None = None, **more: Any
+    ) -> tuple[float, float]:
+        """The value and its standard error."""
+        if self.quantity == "risk":
+            risk = extinction_risk(
+                model, scenario=scenario, **self.options | more, rng=self.seed, quantiles=(0.5,)
+            )
+            value = float(risk.probability[-1])
+            return value, math.sqrt(value * (1 - value) / risk.replicates)
+        model = model if scenario is None else model.with_scenario(scenario)
+        if self.quantity == "growth_rate":
+            return eigen(model).growth_rate, 0.0
+        found = stochastic_growth(model, **self.options, rng=self.seed)
+        return found.rate, found.rate * found.standard_error
+
+    def prepared(self, model: Model, names: Any) -> Model:
+        """For λ, the model with these parameters at their means, so that no sd limits them."""
+        plain = {name: float(model.parameters[name]) for name in names if name in model.parameters}
+        if self.quantity != "growth_rate" or not plain:
+            return model
+        means = {name: float(value) for name, value in model.parameters.items()}
+        kept = Environment(
+            covariates=model.environment.covariates, catastrophes=model.environment.catastrophes
+        )
+        return model.replace(parameters=means, environment=kept)
+
+
+def current_value(model: Model, name: str) -> float:
+    """The value of a parameter or a cell."""
+    if name in model.parameters:
+        return float(model.parameters[name])
+    if not (cell := cell_of(name, model.stages)):
+        raise ModelError(
+            f"{unknown('parameter', name, model.parameters)} A cell is written 'from -> to'."
+        )
+    return float(model.matrix(cell[2])[model.stages.index(cell[1]), model.stages.index(cell[0])])

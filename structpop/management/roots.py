@@ -1,0 +1,101 @@
+"""Searching outwards from a present value for one that meets a target, within what is possible."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from structpop.errors import ModelError
+
+
+class Search:
+    """A function, perhaps noisy, that raises ModelError where its argument is impossible."""
+
+    def __init__(
+        self,
+        function: Callable[[float], tuple[float, float]],
+        check: Callable[[float], object],
+        target: float,
+    ) -> None:
+        """`check` raises in the same places, cheaply."""
+        self.function, self.check, self.target = function, check, target
+        self.seen: dict[float, tuple[float, float]] = {}
+
+    def excess(self, x: float) -> float:
+        """How far the function is above the target."""
+        if x not in self.seen:
+            self.seen[x] = self.function(x)
+        return self.seen[x][0] - self.target
+
+    def _possible(self, x: float) -> bool:
+        try:
+            self.check(x)
+        except ModelError:
+            return False
+        return True
+
+    def _outwards(self, start: float, limit: float) -> Iterator[float]:
+        """Ever longer strides, ending at the limit or at the edge of what is possible."""
+        inside, size = start, abs(start) or 1.0
+        for stride in (
+            size * np.r_[0.05, 0.15, 0.4, 0.8, 3.0 ** np.arange(0.5, 4), 100.0 ** np.arange(1.5, 6)]
+        ):
+            x = float(start + math.copysign(min(stride, abs(limit - start)), limit - start))
+            if not self._possible(x):
+                for _ in range(45):
+                    middle = (inside + x) / 2
+                    inside, x = (middle, x) if self._possible(middle) else (inside, middle)
+                rounded = round(inside, 7 - math.ceil(math.log10(max(size, abs(inside))))) + 0.0
+                yield rounded if self._possible(rounded) else inside
+                return
+            yield (inside := x)
+            if stride >= abs(limit - start):
+                return
+
+    def bracket(self, start: float, low: float, high: float) -> tuple[float, float] | None:
+        """The first interval found, on either side, across which the target is passed."""
+        first = self.excess(start)
+        sides = [(start, self._outwards(start, limit)) for limit in (high, low) if limit != start]
+        while sides and first:
+            # Go on where the last point came nearest.
+            sides.sort(key=lambda side: abs(self.excess(side[0])))
+            inside, points = sides.pop(0)
+            try:
+                if self.excess(x := next(points)) * first <= 0:
+                    return inside, x
+            except (StopIteration, ModelError):
+                continue
+            sides.append((x, points))
+        return None if first else (start, start)
+
+    def solve(self, start: float, low: float, high: float, tolerance: float) -> float:
+        """The root near `start`, or nan."""
+        from scipy.optimize import brentq
+
+        if (ends := self.bracket(start, low, high)) is None:
+            return math.nan
+        if ends[0] == ends[1]:
+            return start
+        root = float(brentq(self.excess, *ends, xtol=tolerance * abs(ends[1] - ends[0])))
+        self.excess(root)
+        return root
+
+    def nearest(self) -> float:
+        """The argument that came nearest to the target."""
+        return min(self.seen, key=lambda x: abs(self.excess(x)))
+
+    def error_at(self, root: float) -> float:
+        """The root's standard error: the function's, over its slope nearby."""
+        if not (error := self.seen[root][1]):
+            return 0.0
+        clear = [
+            x for x in self.seen if abs(self.excess(x) - self.excess(root)) > 3 * error
+        ] or list(self.seen)
+        ends = [
+            min(side, key=lambda x: abs(x - root), default=root)
+            for side in ([x for x in clear if x < root], [x for x in clear if x > root])
+        ]
+        rise = abs(self.excess(ends[1]) - self.excess(ends[0]))
+        return error * (ends[1] - ends[0]) / rise if rise else math.inf

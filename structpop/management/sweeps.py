@@ -1,0 +1,103 @@
+"""A growth rate or a risk over the values of one or two parameters."""
+
+from __future__ import annotations
+
+import functools
+import itertools
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Unpack
+
+import numpy as np
+
+from structpop.builders.matrix import as_model
+from structpop.errors import ModelError
+from structpop.management.measures import Measure, RunOptions, current_value
+from structpop.model import Model, Scenario
+from structpop.model.editing import target_name
+from structpop.model.validation import mapping, series
+from structpop.results import Result
+from structpop.simulation.blocks import Progress, Workers
+from structpop.tables import Array, Table
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Sweep(Result):
+    """The `quantity` over a `grid`: `values` and `standard_error`, with an axis per parameter."""
+
+    quantity: str
+    grid: Mapping[str, Array]
+    values: Array
+    standard_error: Array
+    seed: int | None
+
+    def table(self) -> Table:
+        axes = [axis.ravel() for axis in np.meshgrid(*self.grid.values(), indexing="ij")]
+        errors = [self.standard_error.ravel()] * (self.seed is not None)
+        header = [*self.grid, self.quantity, *["standard_error"] * len(errors)]
+        return Table("Sweep", header, [*axes, self.values.ravel(), *errors], len(axes))
+
+
+def _point(
+    model: Model, measure: Measure, points: list[dict[str, float]], place: int
+) -> tuple[float, float, str]:
+    name = ", ".join(f"{key} = {value:g}" for key, value in points[place].items())
+    try:
+        return *measure(model, Scenario(name, set=points[place])), ""
+    except ModelError as error:
+        return math.nan, math.nan, str(error).removeprefix("scenario ")
+
+
+def sweep(
+    model: Model | Any,
+    grid: Mapping[Any, Sequence[float]],
+    *,
+    quantity: str = "growth_rate",
+    progress: Progress | None = None,
+    **options: Unpack[RunOptions],
+) -> Sweep:
+    """The growth rate or the risk at every combination of some values, all with one seed.
+
+    Parameters
+    ----------
+    grid
+        The values of one or two parameters or cells. An impossible point is nan, with a note.
+    quantity
+        ``"growth_rate"``, ``"stochastic_growth_rate"`` or ``"risk"``.
+    **options
+        For a risk, those of `extinction_risk`; `steps` is needed.
+
+    Examples
+    --------
+    >>> sp.management.sweep(sp.load("sandpiper"), {"s1": [0.2543, 1]}).values.round(4).tolist()
+    [0.6851, 0.8688]
+    """
+    axes = {
+        target_name(k): series(v, f"the values of {k!r}")
+        for k, v in mapping(grid, "the grid").items()
+    }
+    if len(axes) not in (1, 2):
+        raise ModelError(f"a sweep takes one or two parameters, not {len(axes)}.")
+    model = as_model(model)
+    for name in axes:
+        current_value(model, name)
+    threads = options.pop("workers", 1 if quantity == "growth_rate" else None)
+    pool = Workers(threads, options.pop("executor", None), progress)
+    measure = Measure.of(quantity, model, {**options, "workers": 1})
+    points = [dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values())]
+    task = functools.partial(_point, measure.prepared(model, axes), measure, points)
+    values, errors, faults = zip(*pool.map(task, len(points)), strict=True)
+    if len(impossible := [fault for fault in faults if fault]) == len(points):
+        raise ModelError(impossible[0])
+    shape = [len(axis) for axis in axes.values()]
+    return Sweep(
+        quantity=quantity,
+        grid={name: np.array(axis) for name, axis in axes.items()},
+        values=np.reshape(values, shape),
+        standard_error=np.reshape(errors, shape),
+        seed=measure.seed,
+        notes=(f"{len(impossible)} points are impossible, and nan. The first is {impossible[0]}",)
+        if impossible
+        else (),
+    )

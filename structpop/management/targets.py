@@ -1,0 +1,286 @@
+"""What would be enough: the rate, the population or the harvest that meets a target."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Unpack
+
+import numpy as np
+
+from structpop.analysis import project
+from structpop.analysis.initial import shared_out, starting_abundance
+from structpop.builders.matrix import as_model
+from structpop.errors import ModelError
+from structpop.management.measures import QUANTITIES, Measure, RunOptions, current_value
+from structpop.management.roots import Search
+from structpop.model import Model, Removal, Scenario
+from structpop.model.editing import target_name
+from structpop.model.validation import items, number, positive
+from structpop.results import Result
+from structpop.simulation import exact_extinction
+from structpop.simulation.engine import draws_individuals
+from structpop.simulation.outcomes import Watch
+from structpop.tables import Array, Table, format_value
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Solution(Result):
+    """The `value` of `name` at which `quantity` meets its `target`; nan if no possible one does.
+
+    Attributes
+    ----------
+    standard_error
+        The Monte Carlo error of `value`; 0 if nothing was simulated.
+    nearest_value, achieved
+        The value that meets the target or comes nearest, and the quantity there.
+    """
+
+    name: str
+    value: float
+    standard_error: float
+    possible: bool
+    quantity: str
+    target: float
+    nearest_value: float
+    achieved: float
+    seed: int | None
+    _tried: Array
+
+    def summary(self) -> str:
+        goal = f"{QUANTITIES.get(self.quantity, self.quantity)} = {self.target:g}"
+        if not self.possible:
+            return (
+                f"No possible {self.name} gives {goal}: the nearest is {self.achieved:.4g}, at "
+                f"{format_value(self.nearest_value)}."
+            )
+        error = f" (standard error {self.standard_error:.2g})" if self.standard_error else ""
+        return f"For {goal}, {self.name} is {format_value(self.value)}{error}."
+
+    def table(self) -> Table:
+        names = ("value", "standard_error", "target", "achieved", "nearest_value", "seed")
+        return Table.facts(
+            "Solution",
+            {name: getattr(self, name) for name in names if getattr(self, name) is not None},
+        )
+
+
+def _solution(
+    name: str,
+    value: float,
+    search: Search,
+    quantity: str,
+    seed: int | None,
+    notes: Sequence[str] = (),
+) -> Solution:
+    possible = not math.isnan(value)
+    nearest = value if possible else search.nearest()
+    return Solution(
+        name=name,
+        value=value,
+        standard_error=search.error_at(value) if possible else math.nan,
+        possible=possible,
+        quantity=quantity,
+        target=search.target,
+        nearest_value=nearest,
+        achieved=search.seen[nearest][0],
+        seed=seed,
+        notes=(
+            *notes,
+            *[f"No possible {name} meets the target, so the value is nan."] * (not possible),
+        ),
+        _tried=np.array(sorted((x, y) for x, (y, _) in search.seen.items())),
+    )
+
+
+def _risk(value: Any) -> float:
+    if not 0 < number(value, "the target risk") < 1:
+        raise ModelError(f"the target risk is {value:g}; it must be between 0 and 1, such as 0.05.")
+    return float(value)
+
+
+def solve_for(
+    model: Model | Any,
+    parameter: str | tuple[Any, Any],
+    *,
+    growth_rate: float | None = None,
+    stochastic_growth_rate: float | None = None,
+    risk: float | None = None,
+    bounds: Sequence[float] | None = None,
+    **options: Unpack[RunOptions],
+) -> Solution:
+    """The value of a parameter, or a cell, that gives a growth rate or a risk.
+
+    The search goes outwards from the present value, as far as the model stays valid.
+
+    Parameters
+    ----------
+    growth_rate, stochastic_growth_rate, risk
+        The target; give one.
+    bounds
+        The lowest and highest value, where the model cannot know them.
+    **options
+        For a risk, those of `extinction_risk`; `steps` is needed.
+
+    Examples
+    --------
+    >>> round(sp.solve_for(sp.load("sandpiper"), "s2", growth_rate=1).value, 4)
+    0.9384
+    >>> sp.solve_for(sp.load("sandpiper"), "s1", growth_rate=1).summary()
+    'No possible s1 gives λ = 1: the nearest is 0.8688, at 1.'
+    """
+    targets = dict(zip(QUANTITIES, (growth_rate, stochastic_growth_rate, risk), strict=True))
+    if len(given := [key for key, value in targets.items() if value is not None]) != 1:
+        raise ModelError("give one target: growth_rate, stochastic_growth_rate or risk.")
+    target = positive(targets[given[0]], given[0]) if risk is None else _risk(risk)
+    model, name = as_model(model), target_name(parameter)
+    measure, start = Measure.of(given[0], model, options), current_value(model, name)
+    model, limits = (
+        measure.prepared(model, [name]),
+        items((-math.inf, math.inf) if bounds is None else bounds, "bounds"),
+    )
+    if (
+        len(limits) != 2
+        or not all(isinstance(x, int | float) for x in limits)
+        or not limits[0] < limits[1]
+    ):
+        raise ModelError(f"bounds are {limits}; give the lowest, then the highest.")
+
+    def option(x: float) -> Scenario:
+        return Scenario(f"{name} = {x:g}", set={name: x})
+
+    search = Search(
+        lambda x: measure(model, option(x)), lambda x: model.with_scenario(option(x)), target
+    )
+    value = search.solve(
+        min(max(start, limits[0]), limits[1]), limits[0], limits[1], 1e-13 if growth_rate else 1e-3
+    )
+    return _solution(
+        name,
+        value,
+        search,
+        given[0],
+        measure.seed,
+        model._projection().density_notes if risk is None else (),
+    )
+
+
+def minimum_viable_population(
+    model: Model | Any, *, risk: float = 0.05, exact: bool = False, **options: Unpack[RunOptions]
+) -> Solution:
+    """The smallest whole starting total whose risk within `steps` is at most `risk`.
+
+    Parameters
+    ----------
+    exact
+        Use `exact_extinction`, for a model that it takes and a threshold of 1.
+    **options
+        Those of `extinction_risk`. `initial` gives the mix of stages; by default the stable one.
+
+    Examples
+    --------
+    >>> model = sp.Model(["tree"], [sp.Survival(0.5)])
+    >>> sp.management.minimum_viable_population(model, risk=0.05, steps=1, exact=True).value
+    5.0
+    """
+    model, mix = as_model(model), options.pop("initial", None)
+    measure, target = Measure.of("risk", model, options, own_start=True), _risk(risk)
+    mix = starting_abundance(model, 1.0 if mix is None else mix)
+    individuals = draws_individuals(model, options.get("demographic"))
+    if exact and (options.get("threshold", 1) != 1 or options.get("weights") is not None):
+        raise ModelError(
+            "the exact risk is that of nobody being left. Leave out threshold and weights."
+        )
+    if not mix.any():
+        raise ModelError("initial is 0 in every stage, so it gives no mix. Leave it out.")
+
+    def risk_from(total: float) -> tuple[float, float]:
+        start = shared_out(total, mix / mix.sum(), individuals or exact)
+        if exact:
+            return float(
+                exact_extinction(
+                    model, steps=options["steps"], initial=start, demographic=True
+                ).probability[-1]
+            ), 0.0
+        return measure(model, initial=start)
+
+    search, low, high = (
+        Search(risk_from, float, target),
+        0,
+        max(math.ceil(options.get("threshold", 1)), 1),
+    )
+    while search.excess(float(high)) > 0:
+        if high > 1e13:
+            return _solution("starting total", math.nan, search, "risk", measure.seed)
+        low, high = high, 4 * high
+    while high - low > (1 if exact else max(1, high // 2000)):
+        middle = (low + high) // 2
+        low, high = (middle, high) if search.excess(float(middle)) > 0 else (low, middle)
+    return _solution("starting total", float(high), search, "risk", None if exact else measure.seed)
+
+
+def sustainable_removal(
+    model: Model | Any,
+    *,
+    share: bool = False,
+    stages: Sequence[str] | None = None,
+    risk: float | None = None,
+    **options: Unpack[RunOptions],
+) -> Solution:
+    """The largest number, or share, that can be removed in every step.
+
+    With `risk`, it keeps the risk within `steps` down to that. Without, a share keeps λ at 1, and a
+    number keeps the projection without chance from the threshold for `steps`, by default 1,000.
+
+    Examples
+    --------
+    >>> model = sp.count_model("logistic", r=0.4, K=1000, initial=1000)
+    >>> round(sp.management.sustainable_removal(model).value)
+    100
+    """
+    model = as_model(model)
+
+    def option(x: float) -> Scenario:
+        return Scenario(
+            "removal",
+            processes=[Removal(share=x, stages=stages) if share else Removal(x, stages=stages)],
+        )
+
+    model.with_scenario(option(0.0))
+    scale = 1.0 if share else float(starting_abundance(model, options.get("initial")).sum()) or 1.0
+    if risk is None and not share:
+        watch = Watch.checked(model, options.get("threshold", 1.0), options.get("weights"), 0.95)
+        start = starting_abundance(model, options.get("initial"))
+
+        def function(x: float) -> tuple[float, float]:
+            path = project(
+                model.with_scenario(option(x)), steps=options.get("steps", 1000), initial=start
+            )
+            return float((np.minimum(path.abundance, 1e300) @ watch.weights).min()), 0.0
+
+        quantity, target, seed = "lowest abundance", watch.threshold, None
+    else:
+        measure = Measure.of(quantity := "growth_rate" if risk is None else "risk", model, options)
+        target, seed = 1.0 if risk is None else _risk(risk), measure.seed
+
+        def function(x: float) -> tuple[float, float]:
+            return measure(model, option(x))
+
+    search = Search(function, lambda x: model.with_scenario(option(x)), target)
+    name, sign = "share removed" if share else "number removed", -1 if risk is None else 1
+    if sign * search.excess(0.0) > 0:
+        return _solution(
+            name, math.nan, search, quantity, seed, ["The target is missed even with no removal."]
+        )
+    value = search.solve(0.05 * scale, 0.0, 1.0 if share else math.inf, 1e-3 if risk else 1e-9)
+    if math.isnan(value) and share:
+        return _solution(
+            name,
+            1.0,
+            search,
+            quantity,
+            seed,
+            ["The target is met even if all of them are removed."],
+        )
+    return _solution(name, value, search, quantity, seed)

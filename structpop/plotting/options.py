@@ -1,0 +1,132 @@
+"""Figures of management options, targets and sweeps."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from structpop.management import Allocation, Comparison, Solution, Sweep
+from structpop.management.measures import QUANTITIES
+from structpop.plotting.style import (
+    BLUE,
+    GREY,
+    ORANGE,
+    abundance_axis,
+    bars,
+    legend,
+    line_style,
+    literal,
+    name_ticks,
+    panels,
+    time_axis,
+)
+from structpop.simulation.outcomes import critical_value, wilson_interval
+from structpop.tables import format_value
+
+_LABELS = {
+    "growth_rate": "Growth rate λ",
+    "stochastic_growth_rate": "Stochastic growth rate λs",
+    "risk": "Risk",
+}
+
+
+def curves(result: Comparison, ax: Any) -> list[Any]:
+    """Each option's risk through time, with its band."""
+    (ax,) = panels(ax, size=(7.4, 4.0))
+    time, lines = np.arange(result.probability.shape[1]), []
+    for place, (name, curve) in enumerate(zip(result.names, result.probability, strict=True)):
+        style = line_style(place - 1) if place else {"color": GREY, "linestyle": "--"}
+        lines += ax.plot(time, curve, label=literal(name, 22), **style)
+        band = wilson_interval(curve, result.replicates, result.level)
+        ax.fill_between(time, *band, color=style["color"], alpha=0.15, linewidth=0)
+    time_axis(ax, "Time (years)" if result.step_years == 1 else "Time (steps)")
+    abundance_axis(ax, False, f"Risk of having fallen below {format_value(result.threshold)}")
+    legend(ax, lines, outside=True)
+    return [ax]
+
+
+def differences(result: Comparison, ax: Any) -> list[Any]:
+    """Each option's paired difference from the baseline, the best first."""
+    order = [i for name in result.ranking if (i := result.names.index(name))]
+    (ax,) = panels(ax, size=(7.0, 1.6 + 0.45 * len(order)))
+    reach = 100 * critical_value(result.level) * result.risk_difference_se[order]
+    ax.errorbar(
+        100 * result.risk_difference[order],
+        range(len(order)),
+        xerr=reach,
+        fmt="o",
+        color=BLUE,
+        capsize=4,
+        markersize=4,
+    )
+    ax.axvline(0, color=GREY, linestyle="--")
+    name_ticks(ax.yaxis, [result.names[i] for i in order])
+    ax.set(
+        xlabel=f"Change in risk (percentage points, {result.level * 100:g}% interval)",
+        ylim=(len(order) - 0.5, -0.5),
+    )
+    return [ax]
+
+
+def overview(result: Comparison, ax: Any) -> list[Any]:
+    """The curves beside the differences."""
+    left, right = panels(ax, 2, (6.8, 4.2))
+    return curves(result, left) + differences(result, right)
+
+
+def sweep(result: Sweep, ax: Any) -> list[Any]:
+    """A curve for one parameter, or contours for two; a growth rate of 1 is marked."""
+    (ax,) = panels(ax, size=(6.4, 4.4))
+    names, axes, label = list(result.grid), list(result.grid.values()), _LABELS[result.quantity]
+    orders = [np.argsort(axis) for axis in axes]
+    values, errors = result.values[np.ix_(*orders)], result.standard_error[np.ix_(*orders)]
+    x, y = np.sort(axes[0]), np.sort(axes[-1])
+    crosses = result.quantity != "risk" and np.nanmin(values) < 1 < np.nanmax(values)
+    if len(axes) == 2 and min(values.shape) > 1:
+        ax.figure.colorbar(ax.contourf(x, y, values.T, 12, cmap="cividis"), ax=ax, label=label)
+        if crosses:
+            ax.clabel(
+                ax.contour(x, y, values.T, [1], colors="white"),
+                fmt=f"{QUANTITIES[result.quantity]} = 1",
+            )
+        ax.set(xlabel=literal(names[0]), ylabel=literal(names[1]))
+        return [ax]
+    along = int(len(x) < len(y))
+    x, values, errors = (x, y)[along], values.ravel(), errors.ravel()
+    ax.plot(x, values, color=BLUE, marker="o" if len(x) <= 25 else "", markersize=4)
+    ax.fill_between(
+        x, values - 1.96 * errors, values + 1.96 * errors, color=BLUE, alpha=0.2, linewidth=0
+    )
+    if crosses:
+        ax.axhline(1, color=GREY, linestyle="--")
+    ax.set(xlabel=literal(names[along]), ylabel=label)
+    return [ax]
+
+
+def solution(result: Solution, ax: Any) -> list[Any]:
+    """The values that were tried near the solution, and the target."""
+    (ax,) = panels(ax)
+    tried = result._tried[
+        np.abs(result._tried[:, 0])
+        <= 5 * max(abs(result.nearest_value), np.median(np.abs(result._tried[:, 0])))
+    ]
+    ax.plot(*tried.T, ".-", color=BLUE, linewidth=0.8, label="tried")
+    ax.axhline(result.target, color=GREY, linestyle="--", label="target")
+    ax.plot(
+        result.nearest_value,
+        result.achieved,
+        "D",
+        color=ORANGE,
+        label="solution" if result.possible else "nearest",
+    )
+    ax.set(xlabel=literal(result.name), ylabel=_LABELS.get(result.quantity, result.quantity))
+    legend(ax)
+    return [ax]
+
+
+def allocation(result: Allocation, ax: Any) -> list[Any]:
+    """The spending on each action."""
+    (ax,) = panels(ax, size=(6.4, 3.2))
+    bars(ax, list(result.spending), list(result.spending.values()), "Spending")
+    return [ax]

@@ -1,0 +1,96 @@
+"""The report as one self-contained page."""
+
+from __future__ import annotations
+
+import base64
+from concurrent.futures import Executor
+from pathlib import Path
+from typing import Any
+
+from structpop.builders.matrix import as_model
+from structpop.errors import DataError
+from structpop.export import PathLike, whole_file
+from structpop.io.model_writer import model_text
+from structpop.model import Model
+from structpop.model.model import Initial
+from structpop.report.sections import Findings
+from structpop.results import plain
+from structpop.simulation.blocks import Progress
+from structpop.simulation.streams import Rng, seed_from
+from structpop.version import __version__
+
+
+def _image(result: Any, kind: str) -> str:
+    """A figure as an image's address. In an image, nothing in a name can run or be styled."""
+    from structpop.plotting.saving import figure_bytes
+
+    return (
+        "data:image/svg+xml;base64,"
+        + base64.b64encode(figure_bytes(result, "svg", kind=kind)).decode()
+    )
+
+
+def write_report(
+    model: Model | Any,
+    path: PathLike,
+    *,
+    steps: int = 50,
+    threshold: float = 1.0,
+    initial: Initial | None = None,
+    weights: Any = None,
+    replicates: int = 10_000,
+    demographic: bool | None = None,
+    uncertainty: bool = True,
+    rng: Rng = None,
+    workers: int | None = None,
+    executor: Executor | None = None,
+    progress: Progress | None = None,
+) -> None:
+    """Write one HTML file, which needs no network, with the conclusion in plain words first.
+
+    It compares the model's own scenarios, leaves out the sections that do not apply, and ends with
+    what is needed to repeat it. The options are those of `extinction_risk`.
+
+    Examples
+    --------
+    >>> sp.write_report(sp.load("ringlet"), "ringlet.html", replicates=500, rng=1)
+    >>> "Conclusion" in open("ringlet.html", encoding="utf-8").read()
+    True
+    """
+    import jinja2
+
+    if Path(path).suffix.lower() not in (".html", ".htm"):
+        raise DataError(f"cannot write the report {path}. End its name in .html.")
+    model = as_model(model)
+    options = {
+        "steps": steps,
+        "threshold": threshold,
+        "initial": initial,
+        "weights": weights,
+        "replicates": replicates,
+        "demographic": demographic,
+        "uncertainty": uncertainty,
+        "rng": seed_from(rng),
+    }
+    source = Path(__file__).with_name("template.html").read_text(encoding="utf-8")
+    template = jinja2.Environment(
+        autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined
+    ).from_string(source)
+    with whole_file(path) as draft:
+        findings = Findings(
+            model, options | {"workers": workers, "executor": executor, "progress": progress}
+        )
+        call = ", ".join(
+            f"{key}={plain(value)!r}" for key, value in options.items() if value is not None
+        )
+        page = template.render(
+            model=model,
+            conclusion=findings.conclusion(),
+            sections=list(findings.sections()),
+            image=_image,
+            model_text=model_text(model),
+            call=call,
+            seed=options["rng"],
+            version=__version__,
+        )
+        draft.write_text(page, encoding="utf-8")

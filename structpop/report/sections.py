@@ -1,0 +1,273 @@
+"""What a report says: its conclusion and its sections, in plain words."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from structpop import analysis, simulation
+from structpop.analysis.eigenanalysis import trend
+from structpop.errors import ModelError
+from structpop.management import Comparison, compare
+from structpop.model import Model
+from structpop.model.census import has_breeding_season
+from structpop.model.scenario import CHANGES, Scenario
+from structpop.simulation.outcomes import critical_value
+from structpop.tables import Table, duration, format_value, percent
+
+
+@dataclass
+class Section:
+    """A heading with its sentences, figures (a result, a kind and a description) and tables."""
+
+    title: str
+    text: str = ""
+    figures: list[tuple[Any, str, str]] = field(default_factory=list)
+    tables: list[Table] = field(default_factory=list)
+    points: list[str] = field(default_factory=list)
+
+
+def _changes(option: Scenario) -> str:
+    wording = {
+        "set": "{} set to {:g}",
+        "multiply": "{} × {:g}",
+        "add": "{} {:+g}",
+        "reduce_mortality": "deaths under {} cut by {:.0%}",
+    }
+    parts = [
+        wording[kind].format(key, float(v))
+        for kind in CHANGES
+        for key, v in getattr(option, kind).items()
+    ]
+    parts += [f"a {process.kind} in each step" for process in option.processes]
+    parts += ["variability changed"] * (option.variability != 1) + [
+        f"{name} changed" for name in option.catastrophes or ()
+    ]
+    if not option.is_permanent:
+        parts.append(f"from time {option.start}" + (f" to {option.end}" if option.end else ""))
+    return f"{option.name}: {option.description} ({'; '.join(parts) or 'no change'})".replace(
+        ":  (", ": ("
+    )
+
+
+def _options_table(found: Comparison) -> Table:
+    order = [found.names.index(name) for name in found.ranking]
+    reach = 100 * critical_value(found.level) * found.risk_difference_se
+    columns = {
+        "Option": found.ranking,
+        "Risk": [percent(found.risk[i]) for i in order],
+        "Change (points)": [
+            f"{100 * found.risk_difference[i]:+.1f} ± {reach[i]:.1f}" if i else "" for i in order
+        ],
+        "Growth rate": [f"{found.growth_rate[i]:.3f}" for i in order],
+        "Median at the end": [float(f"{found.median_final[i]:.3g}") for i in order],
+    }
+    for title, values, form in (
+        ("Chance it is best", found.probability_best, "{:.0%}"),
+        ("Cost", found.cost, "{:,.6g}"),
+        ("Points gained per unit cost", 100 * found.gain_per_cost, "{:.3g}"),
+    ):
+        if not np.isnan(values).all():
+            columns[title] = ["" if np.isnan(values[i]) else form.format(values[i]) for i in order]
+    return Table.of("The options, the best first", columns)
+
+
+class Findings:
+    """The analyses of one model that apply to it."""
+
+    def __init__(self, model: Model, options: dict[str, Any]) -> None:
+        self.model, self.options, plan = model, options, model._plan
+        self.notes: list[str] = []
+        self.overview = self._tried(analysis.analyse, model)
+        self.long_run = (
+            self._tried(simulation.stochastic_growth, model, rng=options["rng"])
+            if plan.varies
+            else None
+        )
+        self.interval = self._tried(simulation.growth_interval, model) if plan.uncertain else None
+        self.risk = self.comparison = None
+        if options.get("initial") is None and model.initial is None:
+            self.notes.append(
+                "No starting abundance was given, so projections, risk and options are left out."
+            )
+        else:
+            self.risk = simulation.extinction_risk(model, **options)
+            self.comparison = compare(model, **options) if model.scenarios else None
+        for result in (self.overview, self.long_run, self.risk, self.comparison):
+            self.notes += [note for note in result.notes if " inf" not in note] if result else []
+
+    def _tried(self, function: Any, *arguments: Any, **options: Any) -> Any:
+        try:
+            return function(*arguments, **options)
+        except ModelError as error:
+            self.notes.append(f"A part is left out: {error}")
+            return None
+
+    def conclusion(self) -> list[str]:
+        """The few sentences that a manager must read."""
+        sentences = [self.overview.summary()] if self.overview else []
+        if self.interval:
+            low, high = (
+                trend(max(rate, 1e-12), self.model.step_years)
+                for rate in (self.interval.lower, self.interval.upper)
+            )
+            sentences.append(
+                f"Given what is not known about the rates, it could be anywhere from {low} to "
+                f"{high}."
+            )
+        if self.long_run:
+            where = " at low density" * self.model._plan.density_dependent
+            sentences.append(
+                f"With good and bad years counted, it is "
+                f"{trend(self.long_run.rate, self.model.step_years)}{where}."
+            )
+        if risk := self.risk:
+            span = duration(len(risk.probability) - 1, risk.step_years)
+            sentences.append(
+                f"If nothing changes, the chance that it falls below "
+                f"{format_value(risk.threshold)} within {span} is {percent(risk.probability[-1])}."
+            )
+        return sentences + ([self.comparison.summary()] if self.comparison else [])
+
+    def _demography(self, overview: analysis.Overview) -> Iterator[Section]:
+        model, stages = self.model, self.model.stages
+        if len(stages) == 1:
+            if model._plan.density_dependent:
+                found = analysis.equilibria(model)
+                yield Section(
+                    "Density dependence",
+                    found.summary(),
+                    [(found, "curve", "Abundance a step later against abundance now")],
+                )
+            return
+        yield Section(
+            "Life cycle",
+            "Each arrow gives what one individual contributes to a stage one step later.",
+            [(model, "life_cycle", "The life-cycle diagram")],
+        )
+        yield Section(
+            "Matrix",
+            "The same rates as a table. In the long run the stages settle into the stable "
+            "structure; reproductive value is each one's relative worth to future growth.",
+            tables=[
+                Table.matrix("Projection matrix", stages, overview.matrix),
+                overview.eigen.tables()[-1],
+            ],
+        )
+        if traits := overview.life_history:
+            born = (
+                model.with_census("post-breeding")
+                if has_breeding_season(model.processes)
+                else model
+            )
+            table = analysis.life_table(born)
+            columns = table.table()
+            shown = Table(
+                "Life table (ages in steps)",
+                ["age", "share alive", "survival", "young", "steps left"],
+                [columns.columns[i][table.lx >= 1e-3] for i in (0, 1, 2, 4, 5)],
+            )
+            text = (
+                f"Over its life one individual is replaced by {traits.net_reproductive_rate:.3g}."
+            )
+            yield Section(
+                "Life table",
+                text,
+                [(table, "survivorship", "The share still alive by age")],
+                [shown.thinned(20)],
+            )
+        kinds = [("parameters", "Elasticity by parameter")] * bool(
+            overview.elasticity.parameters
+        ) + [("entries", "Elasticity by matrix entry")]
+        yield Section(
+            "Elasticities",
+            "What matters most: the percentage change in the growth rate for a 1% change in each "
+            "rate. It says nothing of how hard a rate is to change.",
+            [(overview.elasticity, kind, words) for kind, words in kinds],
+        )
+
+    def sections(self) -> Iterator[Section]:
+        """Those that apply, in order."""
+        if self.overview:
+            yield from self._demography(self.overview)
+        if risk := self.risk:
+            yield Section(
+                "Projections",
+                f"Where {risk.replicates:,} simulated futures go if nothing changes.",
+                [(risk, "fan", "The range of simulated abundance through time")],
+            )
+            table = Table.of(
+                "Risk by time",
+                {
+                    "time": range(len(risk.probability)),
+                    **{
+                        name: list(map(percent, values))
+                        for name, values in (
+                            ("risk", risk.probability),
+                            ("at least", risk.lower),
+                            ("at most", risk.upper),
+                        )
+                    },
+                },
+            )
+            text = (
+                f"{risk.summary()} The lowest abundance along the way is on average "
+                f"{risk.expected_minimum:.3g}. The interval covers simulation error only."
+            )
+            yield Section(
+                "Risk", text, [(risk, "curve", "The risk through time")], [table.thinned(6)]
+            )
+        if found := self.comparison:
+            figures = [
+                (found, "curves", "Each option's risk through time"),
+                (found, "differences", "Each option's change in risk"),
+            ]
+            text = f"{found.summary()} Every option is tried in the same good and bad years."
+            yield Section(
+                "Options",
+                text,
+                figures,
+                [_options_table(found)],
+                [_changes(option) for option in self.model.scenarios],
+            )
+        if self.overview:
+            yield Section(
+                "Checks",
+                self.overview.check.summary(),
+                points=[str(f) for f in self.overview.check],
+            )
+        tables = self.model._tables()[: bool(self.model.parameters)]
+        yield Section(
+            "Assumptions",
+            "The results hold only as far as these do.",
+            tables=tables,
+            points=list(dict.fromkeys([*self._assumed(), *self.notes])),
+        )
+
+    def _assumed(self) -> Iterator[str]:
+        plan, risk = self.model._plan, self.risk
+        yield f"A step is {duration(self.model.step_years, 1)}."
+        yield (
+            "Rates depend on abundance."
+            if plan.density_dependent
+            else "Rates do not depend on abundance."
+        )
+        yield (
+            "Rates vary between steps."
+            if plan.varies or plan.timed
+            else "Rates are the same in every step: there are no good or bad years."
+        )
+        if not plan.uncertain:
+            yield "The rates are taken as known exactly."
+        if risk:
+            yield (
+                f"Chance in individual births and deaths is "
+                f"{'included' if risk.demographic else 'left out'}."
+            )
+            yield (
+                f"The population starts at {format_value(risk.abundance_quantiles[0, 0])}, and "
+                f"counts as extinct once it is below {format_value(risk.threshold)}."
+            )

@@ -1,0 +1,96 @@
+import base64
+import html
+import os
+import re
+import shutil
+import subprocess
+from pathlib import Path
+from xml.etree import ElementTree
+
+import pytest
+
+import structpop as sp
+
+ATTACK = "<script>document.title = 'ran'</script>"
+ODD = sp.from_matrix(
+    survival=[[0, 0], [0.5, 0.6]],
+    fecundity=[[0, "f"], [0, 0]],
+    stages=["$x^$", "<b>señor"],
+    parameters={"f": 0.7},
+    initial=30,
+    name=ATTACK,
+    description="{{ 7 * 7 }} & <i>",
+    scenarios=[sp.Scenario("_$\\bad{$ 鳥", multiply={"f": 1.2}, description=ATTACK)],
+)
+
+
+def page(model, **options):
+    sp.write_report(model, "r.html", replicates=200, rng=5, **options)
+    return Path("r.html").read_text(encoding="utf-8")
+
+
+def headings(text):
+    return re.findall("<h2>(.*?)</h2>", text)
+
+
+def test_the_sandpipers_report_is_whole_and_repeats(run):
+    assert run("report", "sandpiper", "--seed", 5, "--replicates", 200).status == 0
+    text = Path("sandpiper.html").read_text(encoding="utf-8")
+    assert headings(text) == [
+        "Conclusion",
+        "Life cycle",
+        "Matrix",
+        "Life table",
+        "Elasticities",
+        "Projections",
+        "Risk",
+        "Options",
+        "Checks",
+        "Assumptions",
+        "To repeat this report",
+    ]
+    assert "declining 31.5% a year" in text
+    assert not re.search(r'(src|href)="(?!data:)', text)
+    Path("model.toml").write_text(html.unescape(re.search('id="model">(.*?)</pre>', text, re.S)[1]))
+    assert page(sp.load("model.toml")) == text
+
+
+def test_sections_that_do_not_apply_are_left_out():
+    assert headings(page([[0, 2], [0.4, 0.1]]))[1:-3] == ["Life cycle", "Matrix", "Elasticities"]
+
+
+def test_names_stay_text_in_the_page_and_its_figures():
+    text = page(ODD)
+    assert "<script" not in text and "{{ 7 * 7 }} &amp; &lt;i&gt;" in text
+    images = [
+        ElementTree.fromstring(base64.b64decode(data)) for data in re.findall('base64,(.*?)"', text)
+    ]
+    words = {piece for image in images for piece in image.itertext()}
+    assert {"$x^$", "<b>señor", "_$\\bad{$ 鳥"} <= words
+
+
+@pytest.mark.skipif(not shutil.which("chromium"), reason="Chromium is not installed")
+@pytest.mark.parametrize("width", [375, 1200])
+def test_a_browser_shows_every_figure_within_the_width(width, tmp_path):
+    probe = """<meta charset="utf-8"><script>onload = () => {
+        const inner = frames[0].document, images = [...inner.images];
+        const fits = inner.documentElement.scrollWidth <= frames[0].innerWidth;
+        const drawn = images.every(image => image.naturalWidth > 0);
+        document.body.textContent = [inner.title, fits, images.length, drawn].join('|')
+    }</script>"""
+    frame = f'<iframe width="{width}" srcdoc="{html.escape(page(ODD))}"></iframe>'
+    Path("frame.html").write_text(probe + frame, encoding="utf-8")
+    flags = (
+        "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking "
+        "--disable-component-update --disable-sync --dump-dom"
+    )
+    root = ["--no-sandbox"] * (os.geteuid() == 0)  # Chromium refuses to start as root without it
+    command = [
+        "chromium",
+        *flags.split(),
+        *root,
+        f"--user-data-dir={tmp_path / 'profile'}",
+        (tmp_path / "frame.html").as_uri(),
+    ]
+    shown = subprocess.run(command, capture_output=True, text=True, timeout=120, check=True).stdout
+    assert f"{ATTACK}: report|true|8|true" in html.unescape(shown)
