@@ -83,6 +83,7 @@ class Binding:
     substitutions: Mapping[str, Node] = field(default_factory=dict)
     # Filled in while binding:
     uses: list[tuple[Formula, bool]] = field(default_factory=list)  # formula, is a probability
+    roles: dict[str, list[str]] = field(default_factory=dict)  # where each name is used, in words
     stages_used: set[str] = field(default_factory=set)  # "" stands for the total
     noises: dict[str, bool] = field(default_factory=dict)  # normal deviates, and whether in use
     chains: dict[str, Any] = field(default_factory=dict)
@@ -103,6 +104,7 @@ class Binding:
         """A user's rate as a formula all of whose names exist."""
         formula = as_formula(rate)
         for name in sorted(formula.names):
+            self.roles.setdefault(name, []).append(what)
             if name == "N" or name in self.abundances:
                 self.stages_used.add("" if name == "N" else self.stages[self.abundances[name]])
             elif name not in self.fixed and name not in self.changing:

@@ -58,7 +58,7 @@ class Plan:
         self.kernel = self._bind(processes, binding)
         _refuse_clashes(binding.noises, parameters, environment.covariates)
         self.means |= dict.fromkeys(binding.noises, 0.0)
-        self.chains = binding.chains
+        self.chains, self.roles = binding.chains, binding.roles
         self.names = frozenset(name for formula, _ in binding.uses for name in formula.names)
         self.census = self._census()
         self.stages = tuple(stages[row] for row in self.census)

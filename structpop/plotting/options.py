@@ -42,6 +42,7 @@ def curves(result: Comparison, ax: Any) -> list[Any]:
         ax.fill_between(time, *band, color=style["color"], alpha=0.15, linewidth=0)
     time_axis(ax, "Time (years)" if result.step_years == 1 else "Time (steps)")
     abundance_axis(ax, False, f"Risk of having fallen below {format_value(result.threshold)}")
+    ax.set_ylim(bottom=-0.02 * ax.get_ylim()[1])  # so that a risk of 0 shows above the axis
     legend(ax, lines, outside=True)
     return [ax]
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
@@ -48,9 +49,13 @@ def _changes(option: Scenario) -> str:
     ]
     if not option.is_permanent:
         parts.append(f"from time {option.start}" + (f" to {option.end}" if option.end else ""))
-    return f"{option.name}: {option.description} ({'; '.join(parts) or 'no change'})".replace(
-        ":  (", ": ("
-    )
+    return f"{option.name} ({'; '.join(parts) or 'no change'}). {option.description}".strip()
+
+
+def _role(model: Model, name: str) -> str:
+    """Where a parameter acts."""
+    roles = list(dict.fromkeys(model._plan.roles.get(name, ["nothing"])))
+    return " and ".join(roles[:2]).replace("stage ", "") + ", among others" * (len(roles) > 2)
 
 
 def _options_table(found: Comparison) -> Table:
@@ -97,7 +102,13 @@ class Findings:
             self.risk = simulation.extinction_risk(model, **options)
             self.comparison = compare(model, **options) if model.scenarios else None
         for result in (self.overview, self.long_run, self.risk, self.comparison):
-            self.notes += [note for note in result.notes if " inf" not in note] if result else []
+            # Remarks on figures that the report does not show, and advice on options, are left out.
+            kept = [
+                n
+                for n in (result.notes if result else ())
+                if not re.search(r"\binf\b|approximation|held at", n)
+            ]
+            self.notes += [re.sub(r"[;.] [Gg]ive \w+=.*", ".", note) for note in kept]
 
     def _tried(self, function: Any, *arguments: Any, **options: Any) -> Any:
         try:
@@ -109,6 +120,9 @@ class Findings:
     def conclusion(self) -> list[str]:
         """The few sentences that a manager must read."""
         sentences = [self.overview.summary()] if self.overview else []
+        for name in self.overview.elasticity.most_influential()[:2] if self.overview else ():
+            if name in sentences[0] and name in self.model.parameters:
+                sentences[0] += f" {name} sets {_role(self.model, name)}."
         if self.interval:
             low, high = (
                 trend(max(rate, 1e-12), self.model.step_years)
@@ -154,7 +168,11 @@ class Findings:
             "structure; reproductive value is each one's relative worth to future growth.",
             tables=[
                 Table.matrix("Projection matrix", stages, overview.matrix),
-                overview.eigen.tables()[-1],
+                Table(
+                    "By stage",
+                    ["stage", "stable structure", "reproductive value"],
+                    overview.eigen.tables()[-1].columns,
+                ),
             ],
         )
         if traits := overview.life_history:
@@ -239,7 +257,14 @@ class Findings:
                 self.overview.check.summary(),
                 points=[str(f) for f in self.overview.check],
             )
-        tables = self.model._tables()[: bool(self.model.parameters)]
+        tables = [
+            Table(
+                t.title,
+                [*t.header, "what it sets"],
+                [*t.columns, [_role(self.model, n) for n in t.columns[0]]],
+            )
+            for t in self.model._tables()[: bool(self.model.parameters)]
+        ]
         yield Section(
             "Assumptions",
             "The results hold only as far as these do.",
