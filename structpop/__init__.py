@@ -17,6 +17,7 @@ from structpop.builders import (
     from_life_table,
     from_matrices,
     from_matrix,
+    from_sites,
     lefkovitch,
     leslie,
     to_graph,
@@ -41,6 +42,7 @@ from structpop.model import (
     Scenario,
     Survival,
     Transition,
+    Translocation,
 )
 from structpop.plotting import plot
 from structpop.report import write_report
@@ -74,6 +76,7 @@ __all__ = [
     "StructpopError",
     "Survival",
     "Transition",
+    "Translocation",
     "__version__",
     "analyse",
     "bas",
@@ -92,6 +95,7 @@ __all__ = [
     "from_life_table",
     "from_matrices",
     "from_matrix",
+    "from_sites",
     "growth_interval",
     "lefkovitch",
     "leslie",

@@ -49,6 +49,9 @@ def risk(
     run: RiskInput,
     job: Job,
     scenario: Option = None,
+    by_site: Annotated[
+        bool, typer.Option("--by-site", help="For a model of sites, the risk at each.")
+    ] = False,
     log: Annotated[
         bool | None, typer.Option("--log/--linear", help="The figure's scale of abundance.")
     ] = None,
@@ -56,8 +59,11 @@ def risk(
     """Estimate the risk of falling below a threshold."""
     model = job.model(source)
     with run.running() as options:
-        result = structpop.simulation.extinction_risk(model, scenario=scenario, **options)
-    job.deliver(result, log=log)
+        function = (
+            structpop.simulation.site_risk if by_site else structpop.simulation.extinction_risk
+        )
+        result = function(model, scenario=scenario, **options)
+    job.deliver(result, None, **({} if by_site else {"log": log}))
 
 
 def compare(source: ModelInput, run: RiskInput, job: Job) -> None:

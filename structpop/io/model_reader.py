@@ -32,8 +32,10 @@ from structpop.model import (
     Release,
     Removal,
     Scenario,
+    Sites,
     Survival,
     Transition,
+    Translocation,
 )
 from structpop.model.process import Process
 from structpop.model.validation import choice, distinct, is_list, items, mapping
@@ -61,6 +63,8 @@ PROCESSES: dict[str, type[Process]] = {
         Release,
         Growth,
         Regimes,
+        Sites,
+        Translocation,
     )
 }
 _FILE_KEYS = (*TableOptions.__annotations__, "transpose")
@@ -122,6 +126,9 @@ def _process(table: Any, stages: tuple[str, ...]) -> Process:
     if kind is Regimes and "options" in given:
         options = mapping(given["options"], "options").items()
         given["options"] = {name: _processes(tables, stages) for name, tables in options}
+    if kind is Sites and given.keys() >= {"sites", "stages"}:
+        sites, local = mapping(given["sites"], "sites").items(), distinct(given["stages"])
+        given["sites"] = {name: _processes(tables, local) for name, tables in sites}
     return _build(kind, given)
 
 

@@ -13,7 +13,7 @@ import numpy as np
 from structpop.errors import DataError
 from structpop.export import PathLike, write_text
 from structpop.io.model_reader import FORMAT, GRID_KEYS, TEXT_KEYS
-from structpop.model import Covariate, LifeCycle, Model, Parameter
+from structpop.model import Covariate, LifeCycle, Model, Parameter, Sites
 from structpop.model.kernel import KINDS
 from structpop.model.model import require_model
 from structpop.model.process import Process
@@ -38,6 +38,7 @@ def _data(value: Any, stages: Sequence[str]) -> Any:
         own = {} if value.stages == tuple(stages) else {"stages": list(value.stages)}
         return {"kind": value.kind, **own, **(_grids(value) or {"arrow": _arrows(value)})}
     if isinstance(value, Process):
+        stages = value.stages if isinstance(value, Sites) else stages
         return {"kind": value.kind, **_fields(value, stages)}
     if isinstance(value, Parameter):
         return value.given()

@@ -13,7 +13,7 @@ import numpy as np
 from structpop.builders.matrix import as_model
 from structpop.errors import ModelError, located, unknown
 from structpop.management.measures import QUANTITIES, Measure, RunOptions, current_value
-from structpop.model import Model, Release, Removal, Scenario
+from structpop.model import Model, Release, Removal, Scenario, Translocation
 from structpop.model.process import Process
 from structpop.model.rates import as_rate, product
 from structpop.model.scenario import scenario_list
@@ -58,7 +58,7 @@ def _times(value: Any, effort: float) -> Any:
 
 
 def _scaled_process(process: Process, effort: float) -> Process:
-    if not isinstance(process, Removal | Release):
+    if not isinstance(process, Removal | Release | Translocation):
         raise ModelError(
             f"a {process.kind} cannot be bought in part. Use rates, removals and releases."
         )

@@ -9,6 +9,7 @@ from structpop.model.processes import Ageing, Birth, Survival, Transition
 from structpop.model.regimes import Regimes
 from structpop.model.regulation import Ceiling, Growth, Release, Removal
 from structpop.model.scenario import Scenario
+from structpop.model.sites import Sites, Translocation
 
 __all__ = [
     "Ageing",
@@ -26,6 +27,8 @@ __all__ = [
     "Release",
     "Removal",
     "Scenario",
+    "Sites",
     "Survival",
     "Transition",
+    "Translocation",
 ]

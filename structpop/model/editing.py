@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -18,6 +19,7 @@ from structpop.model.processes import Birth, Survival
 from structpop.model.rates import Rate, as_rate, product, total
 from structpop.model.regimes import Regimes
 from structpop.model.regulation import Ceiling
+from structpop.model.sites import Sites
 from structpop.model.validation import by_stage, choice
 
 Cell = tuple[str, str, str | None]  # source, target, and the kind if it is given
@@ -53,6 +55,25 @@ def rewritten(processes: Sequence[Process], change: Callable[[Process], Process]
     return [change(p.with_inner(lambda inner: rewritten(inner, change))) for p in processes]
 
 
+def _at_site(
+    processes: Sequence[Process], names: Sequence[str], edit: Callable[..., list[Process]]
+) -> list[Process] | None:
+    """If these are stages of one site, the processes with an edit made to that site's own."""
+    for place, process in enumerate(processes):
+        if isinstance(process, Sites):
+            sites, local = zip(*(process.places[name] for name in names), strict=True)
+            if len(set(sites)) > 1:
+                raise ModelError(
+                    "a cell between sites is dispersal. Give it a parameter, and change that."
+                )
+            inner = {
+                **process.sites,
+                sites[0]: edit(process.sites[sites[0]], process.stages, *local),
+            }
+            return [*processes[:place], replace(process, sites=inner), *processes[place + 1 :]]
+    return None
+
+
 def _affine(rate: Rate, slope: float, intercept: float) -> Rate:
     return as_rate(total(product(rate, slope), intercept))
 
@@ -62,6 +83,10 @@ def with_cell(
 ) -> list[Process]:
     """One entry x becomes slope × x + intercept, in every matrix of the model."""
     source, target, kind = cell
+    if local := _at_site(
+        processes, cell[:2], lambda inner, _, a, b: with_cell(inner, (a, b, kind), slope, intercept)
+    ):
+        return local
     cycles = []
 
     def change(process: Process) -> Process:
@@ -98,6 +123,8 @@ def with_less_mortality(
     processes: Sequence[Process], stages: Sequence[str], stage: str, share: float
 ) -> list[Process]:
     """A share of a stage's deaths is prevented; the survivors' fates keep their proportions."""
+    if local := _at_site(processes, [stage], functools.partial(with_less_mortality, share=share)):
+        return local
 
     def change(process: Process) -> Process:
         if isinstance(process, Survival):

@@ -63,6 +63,16 @@ FIGURES: dict[str, dict[str, str]] = {
     "Sweep": {"values": "options.sweep"},
     "Solution": {"search": "options.solution"},
     "Allocation": {"spending": "options.allocation"},
+    "SiteRisk": {"curves": "options.curves"},
+    "Contributions": {"both": "demography.contributions"},
+    "SecondDerivatives": {"entries": "demography.second_derivatives"},
+    "ResponseCurve": {"curve": "demography.response"},
+    "Shares": {"bars": "demography.shares"},
+    "Transients": {"path": "demography.transients"},
+    "LifeCourse": {"stages": "demography.life_course"},
+    "Seasonal": {"elasticity": "demography.seasons"},
+    "Transitions": {"matrices": "demography.transitions"},
+    "Bootstrap": {"draws": "demography.bootstrap"},
     "ExactExtinction": {"curve": "trajectories.exact_extinction"},
 }
 

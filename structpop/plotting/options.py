@@ -21,6 +21,7 @@ from structpop.plotting.style import (
     panels,
     time_axis,
 )
+from structpop.simulation import SiteRisk
 from structpop.simulation.outcomes import critical_value, wilson_interval
 from structpop.tables import format_value
 
@@ -31,12 +32,17 @@ _LABELS = {
 }
 
 
-def curves(result: Comparison, ax: Any) -> list[Any]:
-    """Each option's risk through time, with its band."""
+def curves(result: Comparison | SiteRisk, ax: Any) -> list[Any]:
+    """Each option's or site's risk through time, with its band."""
     (ax,) = panels(ax, size=(7.4, 4.0))
     time, lines = np.arange(result.probability.shape[1]), []
     for place, (name, curve) in enumerate(zip(result.names, result.probability, strict=True)):
-        style = line_style(place - 1) if place else {"color": GREY, "linestyle": "--"}
+        whole = place == (len(result.names) - 1 if isinstance(result, SiteRisk) else 0)
+        style = (
+            {"color": GREY, "linestyle": "--"}
+            if whole
+            else line_style(place - isinstance(result, Comparison))
+        )
         lines += ax.plot(time, curve, label=literal(name, 22), **style)
         band = wilson_interval(curve, result.replicates, result.level)
         ax.fill_between(time, *band, color=style["color"], alpha=0.15, linewidth=0)

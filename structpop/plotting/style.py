@@ -146,7 +146,8 @@ def heat_map(ax: Any, stages: Sequence[str], values: Array, label: str) -> None:
     for (i, j), value in np.ndenumerate(values) if len(stages) <= 12 else ():
         if value != 0:
             digits = 3 if len(stages) <= 6 else 2
-            text = f"{value:.{digits}f}" if 0.05 < top < 10 else f"{value:.2g}"
+            text = f"{value:.0f}" if 10 <= abs(value) < 1e5 else f"{value:.2g}"
+            text = f"{value:.{digits}f}" if 0.05 < top < 10 else text
             colour = "white" if abs(value) > 0.6 * top else "black"
             size = 9 if len(stages) <= 7 else 6.5
             ax.text(j, i, text, ha="center", va="center", color=colour, fontsize=size)

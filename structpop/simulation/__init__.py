@@ -6,6 +6,7 @@ from structpop.simulation.exact import ExactExtinction, Moments, exact_extinctio
 from structpop.simulation.long_run import StochasticGrowth, stochastic_growth
 from structpop.simulation.noise import Spectrum, spectral_mimicry, spectral_noise, spectral_slope
 from structpop.simulation.risk import Risk, extinction_risk
+from structpop.simulation.sites import SiteRisk, site_risk
 from structpop.simulation.trajectories import Simulation, simulate
 from structpop.simulation.uncertainty import GrowthInterval, growth_interval
 
@@ -16,6 +17,7 @@ __all__ = [
     "Moments",
     "Risk",
     "Simulation",
+    "SiteRisk",
     "Spectrum",
     "StochasticElasticity",
     "StochasticGrowth",
@@ -25,6 +27,7 @@ __all__ = [
     "growth_interval",
     "moments",
     "simulate",
+    "site_risk",
     "spectral_mimicry",
     "spectral_noise",
     "spectral_slope",

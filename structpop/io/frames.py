@@ -1,0 +1,57 @@
+"""Any table with a header, as a data frame."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any, Unpack
+
+from structpop.errors import DataError, listing, located
+from structpop.io.numbers import is_missing, is_number
+from structpop.io.records import Records, label_of
+from structpop.io.sheets import TableOptions, read_source, sheets_of, source_name
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def read_table(source: Any, **options: Unpack[TableOptions]) -> pd.DataFrame:
+    r"""A table of records from CSV, Excel or text, in any dialect that `read_counts` takes.
+
+    A column that is mostly numbers must be all numbers. Notes are in the frame's ``attrs``.
+
+    Examples
+    --------
+    >>> sp.io.read_table("Plot 3\nstage;fruits\nsmall;0\nlarge;2,5").to_dict("list")
+    {'stage': ['small', 'large'], 'fruits': [0.0, 2.5]}
+    """
+    import pandas as pd
+
+    with located(source_name(source)):
+        sheet, *others = sheets_of(*read_source(source, options), options)
+        if others:
+            raise DataError(
+                f"it has the sheets {listing(s.name for s in (sheet, *others))}. Choose one with "
+                f"the option sheet."
+            )
+        filled = [sum(cell != "" for cell in row.cells) for row in sheet.rows[:60]]
+        records = Records(
+            sheet, next(i for i, count in enumerate(filled) if count >= 0.8 * max(filled))
+        )
+        names = [name for name in records.names if name]
+        present = {name: [c for c in records.cells(name) if not is_missing(c)] for name in names}
+        numeric = [
+            name
+            for name, cells in present.items()
+            if sum(map(is_number, cells)) > 0.9 * len(cells) - 2 and any(map(is_number, cells))
+        ]
+        if numeric:
+            records.trim(numeric)
+        frame = pd.DataFrame(
+            {
+                name: records.numbers(name)
+                if name in numeric
+                else [None if is_missing(c) else label_of(c) for c in records.cells(name)]
+                for name in names
+            }
+        )
+        frame.attrs["notes"] = tuple(records.notes)
+        return frame
