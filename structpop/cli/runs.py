@@ -3,12 +3,38 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from concurrent.futures import Executor
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Any
+from typing import Annotated, Any
+
+import typer
 
 from structpop.cli import options as o
 from structpop.cli.job import progress_bar
+from structpop.errors import ModelError
+
+
+@contextmanager
+def _cluster(address: str | None) -> Iterator[Executor | None]:
+    """The executor of a Dask scheduler, if there is an address."""
+    if address is None:
+        yield None
+        return
+    try:
+        from distributed import Client
+    except ImportError:
+        raise ModelError(
+            '--scheduler needs the dask extra: pip install ".[dask]" in the source folder.'
+        ) from None
+    try:
+        client = Client(address, timeout=10, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise ModelError(
+            f"--scheduler: cannot reach {address} ({error}). Check the address."
+        ) from None
+    with client:
+        yield client.get_executor(pure=False)
 
 
 @dataclass(kw_only=True)
@@ -20,6 +46,9 @@ class RunInput:
     uncertainty: o.Uncertainty = True
     seed: o.Seed = None
     workers: o.Threads = None
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")
+    ] = None
 
     def given(self) -> dict[str, Any]:
         """The library's options."""
@@ -34,8 +63,9 @@ class RunInput:
     @contextmanager
     def running(self) -> Iterator[dict[str, Any]]:
         """The options, with a progress bar for as long as the block lasts."""
-        with progress_bar("Simulating") as progress:
-            yield self.given() | {"progress": progress}
+        options = self.given()
+        with _cluster(self.scheduler) as executor, progress_bar("Simulating") as progress:
+            yield options | {"executor": executor, "progress": progress}
 
 
 @dataclass(kw_only=True)

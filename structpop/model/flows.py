@@ -213,7 +213,8 @@ class Flows(Kernel):
         return result
 
     def draw(self, state: Array, scope: Scope, draws: Draws) -> Array:
-        changing = self._changing_rates(scope, state)
+        # A sampler takes a plain number for a rate that it will meet again.
+        changing = {i: np.atleast_1d(v) for i, v in self._changing_rates(scope, state).items()}
         result = np.zeros(state.shape)
 
         def rates(flows: Sequence[int]) -> list[Any]:
