@@ -39,11 +39,10 @@ class Dominance:
         self.matrix, size = matrix, len(matrix)
         self.period, self.chained = 1, False
         if size <= SMALL:
-            values, right, left, passed = separated_eigenpairs(matrix[None])
+            self.rates, right, left, passed = separated_eigenpairs(matrix[None])
             if passed[0] and right.min() > 0 and left.min() > 0:
-                self.rate, self.rates = float(values[0, 0].real), values[0, :1].real
+                self.rate = float(self.rates[0])
                 self.classes = self.leading = [np.arange(size)]
-                self.__dict__["eigenvalues"] = values[0]
                 self._scale(right[0], left[0])
                 return
         self.classes = self.structure.classes
@@ -125,9 +124,11 @@ class Dominance:
         values = np.concatenate([np.linalg.eigvals(self.block(c)) for c in self.classes]).astype(
             complex
         )
-        first = np.argmin(np.abs(values - self.rate))
-        rest = np.delete(values, first)
-        return np.r_[self.rate, rest[np.argsort(-np.abs(rest), kind="stable")]]
+        moduli = np.abs(values)
+        moduli[np.argmin(np.abs(values - self.rate))] = np.inf
+        values = values[np.argsort(-moduli, kind="stable")]
+        values[0] = self.rate
+        return values
 
     @property
     def damping_ratio(self) -> float:

@@ -128,26 +128,33 @@ class Stack:
 
     def __init__(self, matrices: Array) -> None:
         self.matrices = matrices
-        self.eigenvalues, right, left, passed = separated_eigenpairs(matrices)
+        self.rate, right, left, passed = separated_eigenpairs(matrices)
         with np.errstate(all="ignore"):
             self.right, self.left = right / right.sum(1, keepdims=True), left / first_nonzero(left)
-        self.rate = self.eigenvalues[:, 0].real.copy()
-        self.damping_ratio = damping(self.eigenvalues)
         self.period = np.ones(len(matrices), dtype=int)
         self.is_simple = np.ones(len(matrices), dtype=bool)
-        for i in np.flatnonzero(~passed):
-            one = Dominance(matrices[i])
-            for name in (
-                "rate",
-                "right",
-                "left",
-                "period",
-                "is_simple",
-                "eigenvalues",
-                "damping_ratio",
-            ):
+        self.apart = {i: Dominance(matrices[i]) for i in np.flatnonzero(~passed).tolist()}
+        for i, one in self.apart.items():
+            for name in ("rate", "right", "left", "period", "is_simple"):
                 getattr(self, name)[i] = getattr(one, name)
-        read_only(self.damping_ratio)
+
+    @functools.cached_property
+    def eigenvalues(self) -> Array:
+        """Each spectrum by falling modulus."""
+        values = np.linalg.eigvals(self.matrices).astype(complex)
+        values = np.take_along_axis(values, np.argsort(-np.abs(values), axis=1, kind="stable"), 1)
+        values[:, 0] = self.rate
+        for i, one in self.apart.items():
+            values[i] = one.eigenvalues
+        return values
+
+    @functools.cached_property
+    def damping_ratio(self) -> Array:
+        """Each growth rate over the next largest modulus."""
+        ratios = damping(self.eigenvalues)
+        for i, one in self.apart.items():
+            ratios[i] = one.damping_ratio
+        return read_only(ratios)
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -156,9 +163,6 @@ class Stack:
             "die out (λ = 0) and have no stable structure": self.rate == 0,
             "have a repeated λ, so no unique vectors or derivatives": ~self.is_simple
             & (self.rate > 0),
-            "have no second eigenvalue above 0, so an infinite damping ratio": np.isinf(
-                self.damping_ratio
-            ),
         }
         return tuple(
             f"{mask.sum()} of the matrices {what}." for what, mask in cases.items() if mask.any()
@@ -280,13 +284,20 @@ def eigen(model: Model | Any, *, at: Initial | None = None) -> Eigen:
             None,
             1.0,
         )
+        if endless := np.isinf(found.damping_ratio).sum():
+            notes += (
+                f"{endless} of the matrices have no second eigenvalue above 0, so an infinite "
+                f"damping ratio.",
+            )
     else:
         model = as_model(model)
         projection = model._projection(at)
         stages, years, reproduction = model.stages, model.step_years, reproduction_of(projection)
         found = dominance_of(projection)
         notes = (*model.notes, *projection.notes, *dominance_notes(found, stages, reproduction))
-        if len(stages) <= 64 and math.isinf(found.damping_ratio):
+        # The other eigenvalues sum to the trace less λ, which mostly settles this without them.
+        alone = abs(projection.matrix.trace() - found.rate) <= 1e-9 * found.rate
+        if alone and len(stages) <= 64 and math.isinf(found.damping_ratio):
             notes += ("No other eigenvalue is above 0, so the damping ratio is infinite.",)
     return Eigen(
         stages=stages,

@@ -19,45 +19,32 @@ _TOLERANCE = 2e-14
 
 
 def separated_eigenpairs(stack: Array) -> tuple[Array, Array, Array, Array]:
-    """Eigenvalues by falling modulus, the right and left vectors, and which matrices succeeded.
+    """The dominant eigenvalues, the right and left vectors, and which matrices succeeded.
 
-    This is the quick way, for a whole stack at once. It succeeds where the dominant eigenvalue
-    stands clear of the rest and both vectors pass the test in every component.
+    This is the quick way, for a whole stack at once: 21 squarings leave the product of the two
+    vectors. Nothing is subtracted, and components that die away underflow to exactly 0. It succeeds
+    where the dominant eigenvalue stands clear of the rest and both vectors pass in every component.
     """
-    size = stack.shape[-1]
-    values = np.linalg.eigvals(stack).astype(complex)
-    values = np.take_along_axis(values, np.argsort(-np.abs(values), axis=1, kind="stable"), 1)
-    rate = values[:, 0].real
-    clear = rate * (1 - 1e-3) > (np.abs(values[:, 1]) if size > 1 else 0)
-    if not clear.any():
-        return values, np.zeros(stack.shape[:2]), np.zeros(stack.shape[:2]), clear
+    power, count = stack, len(stack)
     with np.errstate(all="ignore"):
-        shifted = (1 + 1e-11) * np.eye(size) - stack / np.where(clear, rate, np.inf)[:, None, None]
-        try:
-            inverse = np.linalg.inv(shifted)
-        except np.linalg.LinAlgError:
-            return values, np.zeros(stack.shape[:2]), np.zeros(stack.shape[:2]), clear & False
-        right = np.einsum("nij,nj->ni", inverse, inverse.sum(2))
-        left = np.einsum("nij,ni->nj", inverse, inverse.sum(1))
-        passed = _passes(stack, rate, right, left)
-        if size <= SMALL and len(again := np.flatnonzero(clear & ~passed)):
-            # In a reducible matrix some components are exactly 0: the graph says which.
-            reach = (stack[again] > 0) + np.eye(size, dtype=np.float32)
-            for _ in range(size.bit_length()):
-                reach = np.minimum(reach @ reach, 1)
-            rows, core = np.arange(len(again)), np.argmax(right[again] * left[again], axis=1)
-            right[again] *= reach[rows, :, core]
-            left[again] *= reach[rows, core, :]
-            passed[again] = _passes(stack[again], rate[again], right[again], left[again])
-    return values, right, left, clear & passed
-
-
-def _passes(stack: Array, rate: Array, right: Array, left: Array) -> Array:
-    passed = np.einsum("ni,ni->n", right, left) > 0
-    for vector, formula in ((right, "nij,nj->ni"), (left, "nij,ni->nj")):
-        grown = rate[:, None] * vector
-        passed &= (np.abs(np.einsum(formula, stack, vector) - grown) <= 5e-13 * grown).all(1)
-    return np.asarray(passed)
+        for _ in range(7):
+            power = power / power.reshape(count, -1).sum(1)[:, None, None]
+            power = power @ power
+            power = power @ power
+            power = power @ power
+        power = power / power.reshape(count, -1).sum(1)[:, None, None]
+        right, left = np.einsum("nij->ni", power), np.einsum("nij->nj", power)
+        overlap = np.einsum("ni,ni->n", left, right)
+        after, before = (stack @ right[:, :, None])[:, :, 0], (left[:, None] @ stack)[:, 0]
+        rate = np.einsum("ni,ni->n", left, after) / overlap
+        vectors = np.concatenate([right, left], axis=1) * rate[:, None]
+        passed = (np.abs(np.concatenate([after, before], axis=1) - vectors) <= 2e-13 * vectors).all(
+            1
+        )
+        # With a repeated eigenvalue the power is a sum of such products, with another trace.
+        single = np.abs(np.einsum("nii->n", power) - overlap) < 1e-9 * overlap
+        single &= np.abs(np.einsum("nij,nji->n", power, power) - overlap**2) < 1e-9 * overlap**2
+    return rate, right, left, passed & single & (rate > 0)
 
 
 def perron(block: Array) -> tuple[float, Array, Array]:
@@ -65,10 +52,11 @@ def perron(block: Array) -> tuple[float, Array, Array]:
     if len(block) == 1:
         return float(block[0, 0]), np.ones(1), np.ones(1)
     if len(block) <= SMALL:
-        values, right, left, passed = separated_eigenpairs(block[None])
+        rates, right, left, passed = separated_eigenpairs(block[None])
         if passed[0]:
-            return float(values[0, 0].real), right[0], left[0]
-    rate, right = _iterate(block, float(np.abs(values[0, 0])) if len(block) <= SMALL else None)
+            return float(rates[0]), right[0], left[0]
+    guess = float(np.abs(np.linalg.eigvals(block)).max()) if len(block) <= SMALL else None
+    rate, right = _iterate(block, guess)
     return rate, right, _iterate(block.T, rate)[1]
 
 

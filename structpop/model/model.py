@@ -25,6 +25,9 @@ Initial = float | Sequence[float] | Mapping[str, float] | Array
 Parameters = Mapping[str, float | Parameter]
 
 
+_CONSTANT = Environment()
+
+
 class ModelOptions(TypedDict, total=False):
     """The options of `Model`, which every builder passes on."""
 
@@ -122,7 +125,7 @@ class Model(Frozen):
             processes=process_list(processes),
             parameters=checked_parameters(parameters),
             observation=observation,
-            environment=environment or Environment(),
+            environment=environment or _CONSTANT,
             scenarios=scenario_list(scenarios),
             name=valid.text(name, "name"),
             description=valid.text(description, "description"),

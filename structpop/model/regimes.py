@@ -18,6 +18,8 @@ from structpop.model.validation import amounts, distinct, items, label, mapping,
 from structpop.results import FrozenMap
 from structpop.tables import Array
 
+_CACHED_COLUMNS = 6000  # few enough for their products to stay in the processor's cache
+
 
 @dataclass(frozen=True)
 class RegimeChain:
@@ -158,13 +160,14 @@ def _markov(given: Any, names: Sequence[str]) -> tuple[tuple[float, ...], ...]:
 
 def _chosen_products(stack: Array, chosen: Array, state: Array) -> Array:
     """Each column times its own matrix. All the products and a gather beat sorting by kind."""
-    (size, count), result = state.shape, np.empty(state.shape)
-    every, cells = (
-        (stack.reshape(-1, size) @ state).ravel(),
-        np.arange(count) + chosen * (size * count),
-    )
-    for row in range(size):
-        every[row * count :].take(cells, out=result[row], mode="clip")
+    size, result = len(state), np.empty(state.shape)
+    for start in range(0, len(chosen), _CACHED_COLUMNS):
+        some = slice(start, start + _CACHED_COLUMNS)
+        every = stack.reshape(-1, size) @ state[:, some]
+        count = every.shape[1]
+        cells = np.arange(count) + chosen[some] * (size * count)
+        for row in range(size):
+            every.ravel()[row * count :].take(cells, out=result[row, some], mode="clip")
     return result
 
 

@@ -162,6 +162,10 @@ class Variation:
         return correlation.score_correlation(wanted, next(shapes), next(shapes), what)
 
     def _correlate(self, pairs: Mapping[tuple[str, str], float], known: list[str]) -> None:
+        if not pairs:
+            self.correlated: list[str] = []
+            self.mixing = self.start_mixing = np.empty((0, 0))
+            return
         self._require((name for pair in pairs for name in pair), known, "correlation")
         scores = {}
         for (a, b), value in pairs.items():

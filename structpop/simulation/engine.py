@@ -40,8 +40,8 @@ def sampling_notes(model: Model, demographic: bool) -> list[str]:
 
 
 def block_size(model: Model, steps: int) -> int:
-    """Replicates per block: few enough for the cache. It never depends on the machine."""
-    size = min(16384, max(256, 2**21 // len(model.all_stages)))
+    """Replicates per block: enough that threads seldom wait. It never depends on the machine."""
+    size = min(32768, max(256, 2**21 // len(model.all_stages)))
     if series := len(model._plan.variation.spectrum):
         size = min(size, max(1, 2**22 // ((steps + 1) * series)))
     return size

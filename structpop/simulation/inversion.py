@@ -19,7 +19,7 @@ GUIDE_BITS, PAGE = 10, 32
 _BITS = 53  # a key is a count, then this many bits of a cumulative probability
 _MOST_ROWS = 2 ** (64 - _BITS) - PAGE
 _LARGEST_VARIANCE = 600  # beyond this the guide settles too few draws to pay
-_CACHE_BYTES = 100e6
+_CACHE_BYTES = 160e6
 
 
 def most_rows(poisson: bool, rate: float) -> int:
@@ -28,11 +28,10 @@ def most_rows(poisson: bool, rate: float) -> int:
     return int(min(_MOST_ROWS, _LARGEST_VARIANCE / variance)) // PAGE * PAGE
 
 
-def table_bytes(rows: int, rate: float) -> float:
+def table_bytes(poisson: bool, rate: float, rows: int) -> float:
     """A bound on a table's size."""
-    return rows * (
-        2 * 2**GUIDE_BITS + 8 * (18 * math.sqrt(min(rows * rate, _LARGEST_VARIANCE)) + 52)
-    )
+    keys = 18 * math.sqrt(min(rows * rate, _LARGEST_VARIANCE)) + 52
+    return rows * (2 * 2**GUIDE_BITS + 8 * (keys if poisson else min(keys, rows / 2)))
 
 
 def _cumulative(poisson: bool, rate: float, counts: Array) -> tuple[Array, Array]:
@@ -43,7 +42,9 @@ def _cumulative(poisson: bool, rate: float, counts: Array) -> tuple[Array, Array
     mean = counts * rate
     reach = 9 * np.sqrt(mean if poisson else mean * (1 - rate)) + 25
     first = np.maximum(mean - reach, 0).astype(int)
-    value = first[:, None] + np.arange(1, int(2 * reach.max()) + 2)
+    value = first[:, None] + np.arange(
+        1, int(min(2 * reach.max(), np.inf if poisson else counts[-1])) + 2
+    )
     with np.errstate(divide="ignore"):
         odds = (
             mean[:, None]

@@ -17,6 +17,7 @@ from structpop.tables import Array
 
 QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
 _PATHS = 10
+_SORTED = 10_000  # of a block's replicates, for the quantiles before the last time
 
 
 def critical_value(level: float) -> float:
@@ -84,14 +85,19 @@ def unsaturated(values: Array) -> Array:
     return np.where(values > SATURATION * 1e-10, np.inf, values)
 
 
+def _order_statistics(values: Array, shares: Array) -> Array:
+    """The quantiles, and those a standard deviation of rank either side, which give their error."""
+    ordered, last = np.sort(values), len(values) - 1
+    reach = np.sqrt(len(values) * shares * (1 - shares))
+    ranks = np.clip(shares * last + np.outer([0, -1, 1], reach), 0, last)
+    low = ordered[ranks.astype(int)]
+    return np.asarray(low + ranks % 1 * (ordered[np.ceil(ranks).astype(int)] - low))
+
+
 def block_outcomes(run: Run, watch: Watch, block: int, every_time: bool = True) -> Outcomes:
     """Simulate a block. Quantiles are taken at every time, or only at the end."""
     span, times = run.span(block), run.steps + 1
     count, shares = span.stop - span.start, np.array(watch.quantiles)
-    # The order statistics a standard deviation either side of a quantile give its error.
-    reach = np.sqrt(count * shares * (1 - shares))
-    ranks = np.clip(shares * (count - 1) + np.outer([0, -1, 1], reach), 0, count - 1)
-    below, above, along = np.floor(ranks).astype(int), np.ceil(ranks).astype(int), ranks % 1
     extinct, lowest = np.empty(times, dtype=np.int64), np.full(count, np.inf)
     found = np.zeros((3, times if every_time else 1, len(shares)))
     paths = np.empty((min(count, _PATHS) if every_time else 0, times))
@@ -101,9 +107,9 @@ def block_outcomes(run: Run, watch: Watch, block: int, every_time: bool = True) 
         extinct[time] = np.count_nonzero(lowest < watch.threshold)
         paths[:, time] = total[: len(paths)]
         if every_time or time == run.steps:
-            ordered = np.sort(total)
-            low = ordered[below]
-            found[:, time * every_time] = low + along * (ordered[above] - low)
+            found[:, time * every_time] = _order_statistics(
+                total if time == run.steps else total[:_SORTED], shares
+            )
     share = lowest / (float(watch.weights @ run.start) or 1.0)
     tally = Tally(
         count,

@@ -17,7 +17,7 @@ from structpop.tables import Array
 _EXACT = 2.0**53
 _HYPERGEOMETRIC = 1e9 - 1  # NumPy's limit
 _FEWEST = 1500  # replicates for which tables repay their building
-_BUDGET = 50e6  # bytes of tables for one block's demography, and again for its observation
+_BUDGET = 80e6  # bytes of tables for one block's demography, and again for its observation
 
 
 class Budget:
@@ -35,10 +35,11 @@ class Budget:
         """Enough rows for the bulk of these counts, as far as the budget goes."""
         held, most = self.rows.get((poisson, rate), 0), most_rows(poisson, rate)
         typical = float(count[:256].mean())
-        wanted = min(most, PAGE * (int(2.5 * typical) // PAGE + 1)) if typical < 2 * most else 0
+        wanted = min(most, PAGE * (int(2 * typical) // PAGE + 1)) if typical < 2 * most else 0
         if (
             wanted > held
-            and (cost := table_bytes(wanted, rate) - table_bytes(held, rate)) < self.left
+            and (cost := table_bytes(poisson, rate, wanted) - table_bytes(poisson, rate, held))
+            < self.left
         ):
             self.left -= cost
             self.rows[poisson, rate] = held = wanted

@@ -62,8 +62,11 @@ def with_matpopmod(matrix):
 
 
 def ages(count):
-    survival = [*np.linspace(0.9, 0.7, count - 1), 0]
-    model = sp.bas(survival, [0, *[0.2] * (count - 1)], detection=0.5, initial=[50] * count)
+    """A stationary population with its own survival at every age, and 150 newborns a year."""
+    survival = np.linspace(0.99, 0.95, count - 1)
+    alive = np.cumprod(survival)
+    birth, start = [0, *[1 / alive.sum()] * (count - 1)], np.round(150 * np.r_[1, alive])
+    model = sp.bas([*survival, 0], birth, detection=0.5, initial=start)
     return lambda: sp.simulate(model, steps=25, replicates=20_000, rng=1, workers=1)
 
 

@@ -98,7 +98,7 @@ def test_few_blocks_are_in_flight_and_they_return_summaries():
         [[1.0]],
         steps=1,
         initial=5,
-        replicates=200_000,
+        replicates=400_000,
         executor=pool,
         workers=2,
         progress=pool.finished,
