@@ -81,7 +81,8 @@ def life_table(
     first = int(census == "pre-breeding" and start is None)
     rows = _LONGEST if max_age is None else whole(max_age, "max_age", first, 1e6) + 1 - first
     mixes, lx = _follow(cohort, rows, max_age is None)
-    px, mx = mixes @ cohort.survival.sum(0), mixes @ cohort.reproduction.sum(0)
+    px = mixes @ cohort.survival.sum(0)
+    mx = mixes @ cohort.reproduction.sum(0)
     worth = _values(cohort)
     value = mixes @ worth
     if census == "post-breeding":

@@ -53,7 +53,8 @@ class Cohort:
 
     def __init__(self, model: Any, start: Any, at: Any, purpose: str) -> None:
         self.model = as_model(model)
-        self.stages, self.projection = self.model.stages, self.model._projection(at)
+        self.stages = self.model.stages
+        self.projection = self.model._projection(at)
         self.survival, self.reproduction = self.projection.split(purpose)
         self.notes = [*self.model.notes, *self.projection.notes]
         if self.projection.part("clonal").any():

@@ -27,8 +27,7 @@ def simple_dominance(model: Model, at: Initial | None, purpose: str) -> Dominanc
     if found.rate == 0 or not found.is_simple:
         raise ModelError(
             f"{purpose} needs a simple growth rate above 0, as a primitive matrix has, and this "
-            f"one "
-            f"is {'repeated' if found.rate else '0'}. See check for the stages at fault."
+            f"one is {'repeated' if found.rate else '0'}. See check for the stages at fault."
         )
     return found
 
@@ -43,7 +42,7 @@ def _entry(model: Model, key: Any) -> tuple[int, int]:
     if not (cell := cell_of(target_name(key), model.stages)):
         raise ModelError(
             f"{unknown('parameter or entry', key, model.parameters)} An entry is (row, column) or "
-            f"'from -> to'."
+            "'from -> to'."
         )
     return model.stages.index(cell[1]), model.stages.index(cell[0])
 
@@ -81,11 +80,9 @@ def second_derivatives(
     """
     model = as_model(model)
     found = simple_dominance(model, at, "a second derivative")
-    inverse, w, v = (
-        deviation_matrix(found) / found.rate,
-        found.right,
-        found.left / (found.left @ found.right),
-    )
+    inverse = deviation_matrix(found) / found.rate
+    w = found.right
+    v = found.left / (found.left @ found.right)
     place, entries = None, 2 * np.outer(v, w) * inverse.T
     if entry is not None:
         i, j = place = _entry(model, entry)

@@ -85,7 +85,8 @@ def check(model: Model | Any, *, at: Initial | None = None) -> Check:
     """
     model = as_model(model)
     projection = model._projection(at)
-    found, reproduction = dominance_of(projection), reproduction_of(projection)
+    found = dominance_of(projection)
+    reproduction = reproduction_of(projection)
     notes = [*model.notes, *projection.notes]
     survival = None if reproduction is None else projection.part("survival")
     if survival is None:
@@ -127,17 +128,15 @@ def _findings(
     # With no cycle to start from, judge by the newborns (or the first stage) and the parents.
     sources, sinks = core or [0], core
     if reproduction is not None and not core and reproduction.any():
-        sources, sinks = (
-            list(np.flatnonzero(reproduction.any(1))),
-            list(np.flatnonzero(reproduction.any(0))),
-        )
+        sources = list(np.flatnonzero(reproduction.any(1)))
+        sinks = list(np.flatnonzero(reproduction.any(0)))
     for i in np.flatnonzero(~graph.downstream(sources)).tolist():
         yield (
             "unreachable",
             [i],
             (
                 f"Stage {stages[i]!r} is unreachable: no newborn can ever get there. Is an "
-                f"arrow into it missing?"
+                "arrow into it missing?"
             ),
         )
     for i in np.flatnonzero(~graph.upstream(sinks)).tolist() if sinks else ():
@@ -146,7 +145,7 @@ def _findings(
             [i],
             (
                 f"Stage {stages[i]!r} is a dead end: its members add nothing to future "
-                f"breeding. That "
+                "breeding. That "
                 "is right for a post-reproductive stage; otherwise an arrow out of it is missing."
             ),
         )
@@ -160,8 +159,7 @@ def _findings(
             apart,
             (
                 f"The life cycle is reducible: there is no way from {named(main)} to "
-                f"{named(apart)} and "
-                "back, so the long run can depend on the starting stages."
+                f"{named(apart)} and back, so the long run can depend on the starting stages."
             ),
         )
     for members in found.classes:
@@ -181,7 +179,6 @@ def _findings(
             rows,
             (
                 f"λ = {found.rate:.6g} is only the rate at which {named(rows)} lingers; the "
-                f"breeders "
-                f"decline faster, at {rate:.6g}."
+                f"breeders decline faster, at {rate:.6g}."
             ),
         )

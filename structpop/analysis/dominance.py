@@ -77,7 +77,8 @@ class Dominance:
 
     def _scale(self, right: Array, left: Array) -> None:
         with np.errstate(over="ignore"):
-            self.right, self.left = right / right.sum(), left / first_nonzero(left)
+            self.right = right / right.sum()
+            self.left = left / first_nonzero(left)
 
     def _extend(self, vectors: list[tuple[Array, Array]]) -> None:
         """Spread each leading class's vectors down and up the graph, and add them together."""

@@ -33,16 +33,15 @@ def _start(model: Model, initial: Initial | None) -> Array:
 
 def _long_run(step: Skeleton, state: Array, steps: int, burn_in: int) -> tuple[Array, Array, Array]:
     """For each case: the totals after the burn-in, the Lyapunov exponent and the period."""
-    steps, tail = step_count(whole(steps, "steps", 4), 8 * state.size), 100 * (len(state) > 1)
+    steps = step_count(whole(steps, "steps", 4), 8 * state.size)
+    tail = 100 * (len(state) > 1)
     for _ in range(whole(burn_in, "burn_in")):
         state = step(state)
     path = [state]
     for _ in range(steps + tail - 1):
         path.append(step(path[-1]))
-    value, stretch = (
-        np.cos(np.arange(len(state)))[:, None] * np.ones(state.shape),
-        np.zeros(state.shape[1]),
-    )
+    value = np.cos(np.arange(len(state)))[:, None] * np.ones(state.shape)
+    stretch = np.zeros(state.shape[1])
     with np.errstate(divide="ignore", invalid="ignore"):
         for time in reversed(range(len(path))):
             value = step.pullback(np.maximum(path[time], 1e-200), value)
@@ -96,7 +95,8 @@ def lyapunov(
     'The population cycles with period 2 (Lyapunov exponent -0.3098).'
     """
     model = as_model(model)
-    step, state = Skeleton(model), _start(model, initial)[:, None] * (1 + 1e-7 * np.arange(1, 129))
+    step = Skeleton(model)
+    state = _start(model, initial)[:, None] * (1 + 1e-7 * np.arange(1, 129))
     totals, exponents, period = _long_run(step, state, steps, burn_in)
     if not (finite := bool(np.isfinite(exponents).all())):
         step.notes.append("The map is flat somewhere on this path, so differences vanish at once.")

@@ -130,7 +130,8 @@ class Stack:
         self.matrices = matrices
         self.rate, right, left, passed = separated_eigenpairs(matrices)
         with np.errstate(all="ignore"):
-            self.right, self.left = right / right.sum(1, keepdims=True), left / first_nonzero(left)
+            self.right = right / right.sum(1, keepdims=True)
+            self.left = left / first_nonzero(left)
         self.period = np.ones(len(matrices), dtype=int)
         self.is_simple = np.ones(len(matrices), dtype=bool)
         self.apart = {i: Dominance(matrices[i]) for i in np.flatnonzero(~passed).tolist()}
@@ -250,8 +251,7 @@ def dominance_notes(
     elif not found.is_simple:
         notes.append(
             "λ is a repeated eigenvalue: separate parts of the life cycle share it, so the "
-            "long-run "
-            "structure depends on the start. The one given follows from equal numbers in "
+            "long-run structure depends on the start. The one given follows from equal numbers in "
             "each stage."
         )
     return notes
@@ -278,21 +278,21 @@ def eigen(model: Model | Any, *, at: Initial | None = None) -> Eigen:
     """
     found: Dominance | Stack | None = as_stack(model, at)
     if isinstance(found, Stack):
-        stages, notes, reproduction, years = (
-            numbered_stages(found.right.shape[1]),
-            found.notes,
-            None,
-            1.0,
-        )
+        stages = numbered_stages(found.right.shape[1])
+        notes = found.notes
+        reproduction = None
+        years = 1.0
         if endless := np.isinf(found.damping_ratio).sum():
             notes += (
                 f"{endless} of the matrices have no second eigenvalue above 0, so an infinite "
-                f"damping ratio.",
+                "damping ratio.",
             )
     else:
         model = as_model(model)
         projection = model._projection(at)
-        stages, years, reproduction = model.stages, model.step_years, reproduction_of(projection)
+        stages = model.stages
+        years = model.step_years
+        reproduction = reproduction_of(projection)
         found = dominance_of(projection)
         notes = (*model.notes, *projection.notes, *dominance_notes(found, stages, reproduction))
         # The other eigenvalues sum to the trace less λ, which mostly settles this without them.

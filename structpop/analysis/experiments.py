@@ -58,7 +58,8 @@ class Contributions(Result):
 
 def _at_the_mean(models: Sequence[Model]) -> tuple[Array, list[str], Array, tuple[str, ...]]:
     """Each model's entries and differing parameters, times their sensitivities at the mean."""
-    matrices, first = np.array([model.matrix() for model in models]), models[0]
+    matrices = np.array([model.matrix() for model in models])
+    first = models[0]
     middle = sensitivity(matrices.mean(0))
     names, slopes = [], []
     values = np.zeros((len(models), 0))

@@ -78,10 +78,8 @@ def _one_step_variance(cohort: Cohort, future: Array) -> Array:
     # The processes know how births depend on survival, where offspring can be told from parents.
     exact = ~((survival > 0) & (young > 0)).any(0) & (plan.size <= 200) & (not plan.varies)
     for j in np.flatnonzero(exact & young.any(0)):
-        worth, one = (
-            plan.widen(np.where(young[:, j] > 0, 1.0, future))[:, 0],
-            plan.widen(np.eye(len(young))[j]),
-        )
+        worth = plan.widen(np.where(young[:, j] > 0, 1.0, future))[:, 0]
+        one = plan.widen(np.eye(len(young))[j])
         variance[j] = (
             worth
             @ projection.kernel.covariance(one, np.zeros((plan.size,) * 2), projection.scope)
@@ -126,10 +124,14 @@ def life_course(
             f"remaining is {remaining:g}; it must be a share between 0 and 1, such as 0.01."
         )
     cohort = Cohort(model, start, at, "the life course")
-    survival, visits, found = cohort.survival, cohort.fundamental, dominance_of(cohort.projection)
-    time, future = product(visits, cohort.start), product(cohort.reproduction.sum(0), visits)
+    survival = cohort.survival
+    visits = cohort.fundamental
+    found = dominance_of(cohort.projection)
+    time = product(visits, cohort.start)
+    future = product(cohort.reproduction.sum(0), visits)
     deaths = np.where(np.isinf(time), 0.0, time) * np.maximum(1 - survival.sum(0), 0)
-    mean, finite = float(product(future, cohort.start)), np.where(np.isinf(future), 0.0, future)
+    mean = float(product(future, cohort.start))
+    finite = np.where(np.isinf(future), 0.0, future)
     within = product(np.maximum(_one_step_variance(cohort, finite), 0), time)
     lx = life_table(cohort.model, start=cohort.start, at=at).lx
     with np.errstate(divide="ignore", invalid="ignore"):

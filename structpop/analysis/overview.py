@@ -97,7 +97,9 @@ def analyse(model: Model | Any, *, at: Initial | None = None) -> Overview:
     'Semipalmated sandpiper is declining 31.5% a year (λ = 0.6851); growth is most sensitive to s2.'
     """
     model = as_model(model)
-    growth, relative, findings = eigen(model, at=at), elasticity(model, at=at), check(model, at=at)
+    growth = eigen(model, at=at)
+    relative = elasticity(model, at=at)
+    findings = check(model, at=at)
     traits = life_history(model, at=at) if model._plan.is_split else None
     notes = [*growth.notes, *relative.notes, *(traits.notes if traits else ())]
     if traits is None and len(model.stages) > 1:

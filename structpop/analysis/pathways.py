@@ -33,7 +33,7 @@ class Shares(Result):
         name = max(self.elasticities, key=lambda key: self.elasticities[key])
         return (
             f"The {self.by} that matters most is {name} ({self.elasticities[name]:.1%} of the "
-            f"elasticity)."
+            "elasticity)."
         )
 
     def table(self) -> Table:
@@ -69,7 +69,7 @@ def loop_elasticities(model: Model | Any, *, at: Initial | None = None) -> Share
     ):
         raise ModelError(
             f"the life cycle has over {_MOST_LOOPS:,} loops. Collapse some stages, or use "
-            f"elasticity_by_kind."
+            "elasticity_by_kind."
         )
     logs, loops = [], []
     for cycle in cycles:
@@ -104,7 +104,8 @@ def elasticity_by_kind(model: Model | Any, *, at: Initial | None = None) -> Shar
         name: model._projection(at).part(name, "elasticity by kind")
         for name in ("survival", "fecundity", "clonal")
     }
-    found, survival = simple_dominance(model, at, "elasticity by kind"), parts.pop("survival")
+    found = simple_dominance(model, at, "elasticity by kind")
+    survival = parts.pop("survival")
     parts = {
         "stasis": np.diag(np.diag(survival)),
         "growth": np.tril(survival, -1),

@@ -33,7 +33,8 @@ def separated_eigenpairs(stack: Array) -> tuple[Array, Array, Array, Array]:
             power = power @ power
             power = power @ power
         power = power / power.reshape(count, -1).sum(1)[:, None, None]
-        right, left = np.einsum("nij->ni", power), np.einsum("nij->nj", power)
+        right = np.einsum("nij->ni", power)
+        left = np.einsum("nij->nj", power)
         overlap = np.einsum("ni,ni->n", left, right)
         after, before = (stack @ right[:, :, None])[:, :, 0], (left[:, None] @ stack)[:, 0]
         rate = np.einsum("ni,ni->n", left, after) / overlap
@@ -112,10 +113,13 @@ def _powers(block: Array) -> Array:
     for _ in range(40):
         trial = vector
         for _ in range(10):
-            before, trial = trial / trial.max(), block @ (trial / trial.max())
+            before = trial / trial.max()
+            trial = block @ (trial / trial.max())
         if not _usable(trial):
             break
-        previous, gap, vector = gap, np.ptp(trial / before) / trial.max(), trial
+        previous = gap
+        gap = np.ptp(trial / before) / trial.max()
+        vector = trial
         if not _TOLERANCE / 10 < gap < previous / 2:
             break
     return vector
@@ -145,5 +149,7 @@ def _iterate(block: Array, guess: float | None) -> tuple[float, Array]:
                 scaled.advance(factor)
                 bisect = True
             else:
-                floor, guess, bisect = (shift if factor.min() < 0 else floor), None, False
+                floor = shift if factor.min() < 0 else floor
+                guess = None
+                bisect = False
     return float(np.median(ratios)), np.exp(scaled.log_vector - scaled.log_vector.max())

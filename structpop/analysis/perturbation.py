@@ -97,18 +97,18 @@ def _outer(left: Array, right: Array, simple: Any) -> Array:
 def _perturbation(model: Any, at: Initial | None, measure: str) -> Perturbation:
     parameters: dict[str, float] = {}
     if stack := as_stack(model, at):
-        stages, notes, rate, matrix = (
-            numbered_stages(stack.right.shape[1]),
-            stack.notes,
-            stack.rate,
-            stack.matrices,
-        )
+        stages = numbered_stages(stack.right.shape[1])
+        notes = stack.notes
+        rate = stack.rate
+        matrix = stack.matrices
         entries = _outer(stack.left, stack.right, stack.is_simple)
     else:
         model = as_model(model)
         projection = model._projection(at)
         found = dominance_of(projection)
-        stages, rate, matrix = model.stages, np.array(found.rate), projection.matrix
+        stages = model.stages
+        rate = np.array(found.rate)
+        matrix = projection.matrix
         entries = _outer(found.left, found.right, found.is_simple)
         notes = (
             *model.notes,

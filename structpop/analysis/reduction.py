@@ -52,7 +52,7 @@ def collapse(model: Model | Any, groups: Any, *, at: Initial | None = None) -> M
     )
     if (counts != 1).any() or not all(rows):
         raise ModelError(
-            f"every stage must be in exactly one group, and no group empty; see "
+            "every stage must be in exactly one group, and no group empty; see "
             f"{listing(np.array(stages)[counts != 1])}."
         )
     names = distinct(
@@ -60,7 +60,8 @@ def collapse(model: Model | Any, groups: Any, *, at: Initial | None = None) -> M
         if isinstance(groups, Mapping)
         else ["+".join(stages[i] for i in g) for g in rows]
     )
-    found, notes = dominance_of(projection), [*model.notes, *projection.notes]
+    found = dominance_of(projection)
+    notes = [*model.notes, *projection.notes]
     adding, weighing = np.zeros((2, len(rows), len(stages)))
     for place, group in enumerate(rows):
         weights = np.nan_to_num(found.right[group])
@@ -73,7 +74,8 @@ def collapse(model: Model | Any, groups: Any, *, at: Initial | None = None) -> M
             notes += [
                 f"{names[place]!r} is empty in the stable structure, and is weighted by its own."
             ] * (len(group) > 1)
-        adding[place, group], weighing[place, group] = 1.0, weights / weights.sum()
+        adding[place, group] = 1.0
+        weighing[place, group] = weights / weights.sum()
     cycle = LifeCycle.from_grids(
         names, {KINDS[k]: adding @ part @ weighing.T for k, part in projection.parts.items()}
     )
@@ -104,10 +106,8 @@ def mean_matrix(models: Any, *, weights: Any = None) -> Model:
     [[1.75]]
     """
     named = named_models(models, "matrix")
-    shares, stages = (
-        amounts(1.0 if weights is None else weights, list(named), "the weight"),
-        next(iter(named.values())).stages,
-    )
+    shares = amounts(1.0 if weights is None else weights, list(named), "the weight")
+    stages = next(iter(named.values())).stages
     if not shares.any():
         raise ModelError("every weight is 0. Give some matrix a weight.")
     parts = KINDS[:3] if all(model._plan.is_split for model in named.values()) else (None,)

@@ -124,7 +124,8 @@ def life_history(
     net_rate = _net_rate(product(cohort.reproduction, visits))
     generation, parent_age = _generation_times(cohort, net_rate)
 
-    time_spent, young = product(visits, cohort.start), cohort.reproduction.sum(0)
+    time_spent = product(visits, cohort.start)
+    young = cohort.reproduction.sum(0)
     lifetime = float(product(young, time_spent))
     if lifetime == 0:
         notes.append(

@@ -82,7 +82,9 @@ class Transients(Result):
 def _kreiss(matrix: Array, limit: Array) -> tuple[float, float]:
     from scipy.optimize import minimize_scalar
 
-    identity, grid, bounds = np.eye(len(matrix)), np.linspace(-12, 5, 52), []
+    identity = np.eye(len(matrix))
+    grid = np.linspace(-12, 5, 52)
+    bounds = []
 
     def sums(log_gap: float) -> Array:
         return np.linalg.solve(
@@ -119,10 +121,8 @@ def transients(
     (1.5, 1.333)
     """
     model, tolerance = as_model(model), positive(tolerance, "tolerance")
-    found, notes = (
-        simple_dominance(model, at, "transient analysis"),
-        [*model.notes, *model._projection(at).notes],
-    )
+    found = simple_dominance(model, at, "transient analysis")
+    notes = [*model.notes, *model._projection(at).notes]
     start = np.full(len(model.stages), np.nan)
     if initial is None and model.initial is None:
         notes.append("With no initial abundances, only the bounds are given; the rest is nan.")
@@ -130,11 +130,9 @@ def transients(
         raise ModelError(
             "initial is 0 in every stage, so it has no structure. Give some individuals."
         )
-    start, matrix, limit = (
-        start / start.sum(),
-        found.matrix / found.rate,
-        found.left / (found.left @ found.right),
-    )
+    start = start / start.sum()
+    matrix = found.matrix / found.rate
+    limit = found.left / (found.left @ found.right)
     sums = [np.ones(len(matrix))]  # the total at each time, from one individual in each stage
     while len(sums) < min(_LONGEST, 5e7 // len(matrix)):
         sums.append(sums[-1] @ matrix)

@@ -16,7 +16,8 @@ from structpop.model.validation import is_list
 def _age_model(
     rates: VitalRates, survival: Any, birth: Any, census: str, distribution: str, dispersion: Any
 ) -> list[Any]:
-    surviving, breeding = rates.each("survival", survival, 1), rates.each("birth", birth, missing=0)
+    surviving = rates.each("survival", survival, 1)
+    breeding = rates.each("birth", birth, missing=0)
     if breeding[rates.stages[0]] != 0 and len(rates.stages) > 1:
         raise ModelError(
             f"birth of the first class, {rates.stages[0]!r}, must be 0: its members are the "

@@ -42,7 +42,8 @@ def from_graph(graph: nx.DiGraph, **options: Unpack[ModelOptions]) -> Model:
     if not hasattr(graph, "is_directed") or not graph.is_directed():
         raise ModelError("a life cycle needs a directed graph: a networkx DiGraph or MultiDiGraph.")
     stage_count(len(graph))
-    stages, edges = distinct(list(graph.nodes)), list(graph.edges(data=True))
+    stages = distinct(list(graph.nodes))
+    edges = list(graph.edges(data=True))
     needed = ["rate", "kind"] if any("kind" in data for _, _, data in edges) else ["rate"]
     for source, target, data in edges:
         for key in needed:

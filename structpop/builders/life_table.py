@@ -194,7 +194,7 @@ def _survival(
             raise DataError(
                 f"{found[first]} and {found[quantity]} disagree at age {ages[off[0]]:g}: they "
                 f"give a survival of {survival[off[0]]:.4g} and {other[off[0]]:.4g}. "
-                f"Correct or remove one."
+                "Correct or remove one."
             )
         survival = np.where(np.isnan(survival), other, survival)
     if np.isnan(survival[-1]) and alive[-1] > 0:

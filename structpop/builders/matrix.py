@@ -66,8 +66,7 @@ def from_matrix(
             if not set(rows) == set(grid.columns) == set(labels):
                 raise ModelError(
                     f"the rows of {what} are {listing(rows)} and its columns "
-                    f"{listing(grid.columns)}; "
-                    f"both must be the stages {listing(labels)}."
+                    f"{listing(grid.columns)}; both must be the stages {listing(labels)}."
                 )
             if names and set(names) == set(labels):
                 labels = names

@@ -76,7 +76,8 @@ def from_seasons(
     """
     needed = {key: value for key, value in options.items() if key in ("parameters", "environment")}
     models = named_models(seasons, "season", stages, **needed)
-    (parameters, renames), first = separate_parameters(models), next(iter(models.values()))
+    (parameters, renames) = separate_parameters(models)
+    first = next(iter(models.values()))
     processes = [
         p.renamed(renames[name]) for name, model in models.items() for p in model.processes
     ]

@@ -48,10 +48,8 @@ def _fail(message: str) -> int:
 
 def _usage(error: Any, arguments: Sequence[str]) -> str:
     """Typer's message, with the value at fault where it leaves that out."""
-    message, flags = (
-        error.format_message().rstrip("."),
-        getattr(getattr(error, "param", None), "opts", ()),
-    )
+    message = error.format_message().rstrip(".")
+    flags = getattr(getattr(error, "param", None), "opts", ())
     for flag, value in itertools.pairwise(arguments):
         if flag in flags and value not in message:
             message += f" (it is {value!r})"

@@ -67,9 +67,7 @@ class ModelInput(TableInput):
 
     def read(self) -> Model:
         """The model, with any changes."""
-        model, values = (
-            load(self.model, **self.given("model", "changes")),
-            assignments(self.changes, "--set"),
-        )
+        model = load(self.model, **self.given("model", "changes"))
+        values = assignments(self.changes, "--set")
         with located("--set"):
             return model.with_parameters(**values) if values else model

@@ -131,7 +131,9 @@ def fit_bayes(
     >>> result.converged, round(result.parameters["K"], -1)
     (True, 100.0)
     """
-    counts, level, seed = as_counts(counts), confidence(level), seed_from(rng)
+    counts = as_counts(counts)
+    level = confidence(level)
+    seed = seed_from(rng)
     priors = {
         str(name).removeprefix("log_").removeprefix("log "): p
         for name, p in mapping(priors, "priors").items()
@@ -140,10 +142,8 @@ def fit_bayes(
     posterior = Posterior(
         likelihood := Likelihood(counts, law, error, effects, exclude, priors), priors
     )
-    generator, wanted = (
-        Streams(seed).named("posterior"),
-        whole(effective_sample_size, "effective_sample_size", 1),
-    )
+    generator = Streams(seed).named("posterior")
+    wanted = whole(effective_sample_size, "effective_sample_size", 1)
     chain, times = posterior.sample(wanted, whole(max_steps, "max_steps", 10), generator, progress)
     effective, notes = chain.shape[0] * chain.shape[1] / times, likelihood.notes + posterior.notes
     spread = disagreement(chain)
@@ -154,8 +154,7 @@ def fit_bayes(
     ):
         notes.append(
             f"Warning: the sampler has not converged (effective sample {effective.min():.0f}, "
-            f"R-hat "
-            f"{spread:.2f}). Raise max_steps, give firmer priors, or fit a simpler law."
+            f"R-hat {spread:.2f}). Raise max_steps, give firmer priors, or fit a simpler law."
         )
     points = generator.permutation(chain[:: max(1, int(times.min() / 2))].reshape(-1, len(times)))
     values = np.where(posterior.logged, np.exp(np.minimum(points, 300)), points)
@@ -170,7 +169,7 @@ def fit_bayes(
     if not 0.01 < after["p_value"] < 0.99:
         notes.append(
             f"The counts scatter {'more' if after['p_value'] < 0.5 else 'less'} than this kind of "
-            f"error allows."
+            "error allows."
         )
 
     def named(items: Any) -> dict[str, Any]:

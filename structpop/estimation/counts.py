@@ -105,10 +105,11 @@ class Roles:
                 n for n in rest if re.fullmatch(r"(count|visit|rep|obs|n|y)\d+", simplified(n))
             ]
             if not counts and 0 < len(rest) <= 1 + (time is None):
-                time, counts = time or (rest[0] if len(rest) == 2 else None), rest[-1:]
+                time = time or (rest[0] if len(rest) == 2 else None)
+                counts = rest[-1:]
             if not counts:
                 raise DataError(
-                    f"no column is named like a count (N, count, abundance); there are "
+                    "no column is named like a count (N, count, abundance); there are "
                     f"{listing(names)}. Choose one with the option count."
                 )
             notes.append(
@@ -119,7 +120,7 @@ class Roles:
         if time is None and others:
             raise DataError(
                 f"no column is named like a time (year, time, date); there are {listing(names)}. "
-                f"Choose one with the option time."
+                "Choose one with the option time."
             )
         if time is None:
             notes.append("There is no time column, so the rows are taken as times 0, 1, 2, …")
@@ -187,7 +188,7 @@ def assemble(
         for i in np.flatnonzero((values[name] < 0) | np.isinf(values[name])).tolist():
             raise DataError(
                 f"{name} in row {rows[i]} is {values[name][i]:g}; it must be finite and at least "
-                f"0. Write NA for a missing value."
+                "0. Write NA for a missing value."
             )
     count = np.column_stack([values[name] for name in roles.counts]).ravel()
     if np.isnan(count).all():
@@ -233,6 +234,6 @@ def as_counts(given: Any) -> Counts:
         elif name not in roles.others:
             raise DataError(
                 f"{name} in row {wrong[0] + 1} is {column[wrong[0]]!r:.40}, not a number. For "
-                f"text and dates use read_counts."
+                "text and dates use read_counts."
             )
     return assemble(roles, columns, range(1, len(table[roles.counts[0]]) + 1))

@@ -118,11 +118,13 @@ class DiffusionFit(Result):
         rng: Rng = None,
     ) -> DiffusionRisk:
         """`diffusion_risk` from the last count, with a parametric bootstrap band."""
-        initial, seed = last_count(self._counts)[1] if initial is None else initial, seed_from(rng)
+        initial = last_count(self._counts)[1] if initial is None else initial
+        seed = seed_from(rng)
         risk = diffusion_risk(
             mu=self.mu, sigma2=self.sigma2, initial=initial, threshold=threshold, steps=steps
         )
-        band, ends = np.tile(risk.probability, (2, 1)), [(1 - self.level) / 2, (1 + self.level) / 2]
+        band = np.tile(risk.probability, (2, 1))
+        ends = [(1 - self.level) / 2, (1 + self.level) / 2]
         mu, sigma2 = self._bootstrap(
             whole(replicates, "replicates", 2, 1e6), Streams(seed).named("bootstrap")
         )
@@ -147,7 +149,7 @@ class DiffusionFit(Result):
             self.mu_interval[0] < 0 < self.mu_interval[1]
         )
         return (
-            f"The population is typically "
+            "The population is typically "
             f"{trend(math.exp(self.mu), self._counts.step_years)}{unclear}."
         )
 
@@ -171,7 +173,7 @@ def _series(steps: Steps) -> tuple[Array, Array, Array]:
     if len(steps) < 2:
         raise DataError(
             f"there are too few steps: {len(steps)}, and mu and sigma2 need at least 2. Give more "
-            f"counts."
+            "counts."
         )
     return steps.log_growth(), steps.length, steps.second[:-1] == steps.first[1:]
 
@@ -230,17 +232,19 @@ def fit_diffusion(
     refuse_constant(counts)
     steps, events = _split_extremes(Steps.of(counts, exclude), extremes)
     change, length, adjacent = _series(steps)
-    (mu, sigma2), freedom, notes = regress(change, length), len(steps) - 1, list(counts.notes)
+    (mu, sigma2) = regress(change, length)
+    freedom = len(steps) - 1
+    notes = list(counts.notes)
     if sigma2 < 1e-24:
         raise DataError(
             "the counts change by a constant factor, so they have no variance to fit. Check the "
             "column."
         )
-    tails, walk, observed = [(1 + level) / 2, (1 - level) / 2], NoisyWalk(length, adjacent), None
-    error, interval = (
-        math.sqrt(sigma2 / length.sum()),
-        tuple((freedom * sigma2 / stats.chi2.ppf(tails, freedom)).tolist()),
-    )
+    tails = [(1 + level) / 2, (1 - level) / 2]
+    walk = NoisyWalk(length, adjacent)
+    observed = None
+    error = math.sqrt(sigma2 / length.sum())
+    interval = tuple((freedom * sigma2 / stats.chi2.ppf(tails, freedom)).tolist())
     if flag(observation_error, "observation_error"):
         if len(steps) < 4 or not adjacent.any():
             raise DataError(
@@ -249,21 +253,24 @@ def fit_diffusion(
             )
         share = walk.best_share(change)
         mu, total, weight, _ = map(float, walk.given(change, share))
-        sigma2, observed, error = (1 - share) * total, share * total, math.sqrt(total * weight)
+        sigma2 = (1 - share) * total
+        observed = share * total
+        error = math.sqrt(total * weight)
         interval = walk.process_interval(change, level)
         if share in (0, 1):
             notes.append(
                 f"The {'process' if share else 'observation'} variance is at its bound of 0: "
-                f"these counts cannot separate the two."
+                "these counts cannot separate the two."
             )
-    found, reach = diagnose(change, length, adjacent), float(stats.t.ppf(tails[0], freedom)) * error
+    found = diagnose(change, length, adjacent)
+    reach = float(stats.t.ppf(tails[0], freedom)) * error
     outliers = steps.time[np.abs(found["studentised_residuals"]) > 2]
     if len(outliers):
         notes.append(f"Possible outliers in log growth: the steps from {time_list(outliers)}.")
     if (gaps := length > 1.001 * length.min()).any():
         notes.append(
             f"The steps from {time_list(steps.time[gaps])} span gaps; mu and sigma2 weight them "
-            f"by their length."
+            "by their length."
         )
     if abs(found["autocorrelation"]) > 2 / math.sqrt(len(steps)) and observed is None:
         cause = (

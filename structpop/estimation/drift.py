@@ -44,7 +44,7 @@ def change_test(change: Array, length: Array, early: Array) -> dict[str, float]:
     if min(sizes) < 2:
         raise DataError(
             f"change_at leaves {sizes[0]} steps before it and {sizes[1]} after. Choose a time "
-            f"with at least 2 on each side."
+            "with at least 2 on each side."
         )
     (mu1, var1), (mu2, var2) = (regress(change[part], length[part]) for part in (early, ~early))
     pooled = ((sizes[0] - 1) * var1 + (sizes[1] - 1) * var2) / (len(change) - 2)
@@ -124,10 +124,8 @@ class NoisyWalk:
         self, mu: float, sigma2: float, tau2: float, count: int, generator: np.random.Generator
     ) -> tuple[Array, Array]:
         """mu and σ² fitted to series simulated from these values."""
-        factor, noise = (
-            self._factor(tau2 / (sigma2 + tau2)),
-            generator.standard_normal((len(self.length), count)),
-        )
+        factor = self._factor(tau2 / (sigma2 + tau2))
+        noise = generator.standard_normal((len(self.length), count))
         change = factor[0][:, None] * noise
         change[1:] += factor[1, :-1, None] * noise[:-1]
         change = mu * self.length[:, None] + math.sqrt(sigma2 + tau2) * change

@@ -124,7 +124,8 @@ class Equation:
             _resolved(counts, item) for item in (given if is_list(given) else [given])
         ):
             slope = f"{name}_{covariate_name(covariate)}"
-            self.kinds[slope], self.effects[slope] = Coefficient(False), (intercept, covariate)
+            self.kinds[slope] = Coefficient(False)
+            self.effects[slope] = (intercept, covariate)
             terms.append(("*", slope, covariate))
             self.label += f", {name} on {covariate}"
         self.formula = self.formula.substitute({name: ("exp", ("+", intercept, *terms))})
@@ -132,10 +133,8 @@ class Equation:
     def _scale_coordinates(self, counts: Counts) -> None:
         sizes = self.scale ** np.array([float(kind.unit) for kind in self.kinds.values()])
         on_log = self.logged | self.intercepts
-        self.offset, self.mixing = (
-            np.where(on_log, np.log(sizes), 0.0),
-            np.diag(np.where(on_log, 1.0, sizes)),
-        )
+        self.offset = np.where(on_log, np.log(sizes), 0.0)
+        self.mixing = np.diag(np.where(on_log, 1.0, sizes))
         for slope, (intercept, covariate) in self.effects.items():
             values = counts.covariates.get(covariate_of(covariate), counts.time - counts.time[0])
             if not (spread := np.nanstd(values)):
@@ -143,7 +142,8 @@ class Equation:
                     f"covariate {covariate!r} is constant, so its effect cannot be fitted."
                 )
             i, j = self.names.index(intercept), self.names.index(slope)
-            self.mixing[j, j], self.mixing[i, j] = 1 / spread, -np.nanmean(values) / spread
+            self.mixing[j, j] = 1 / spread
+            self.mixing[i, j] = -np.nanmean(values) / spread
 
     def linear(self, z: Array) -> Array:
         """The parameters, with the positive ones as logs, for each row of `z`."""

@@ -92,11 +92,9 @@ class Fit(Result):
         They are drawn around the estimates and resampled by their likelihood, so they follow
         a curved ridge. They are the same at every call.
         """
-        likelihood, generator, size = (
-            self._likelihood,
-            np.random.default_rng(0),
-            len(self.parameters),
-        )
+        likelihood = self._likelihood
+        generator = np.random.default_rng(0)
+        size = len(self.parameters)
         values, vectors = np.linalg.eigh(self._covariance)
         steps = generator.standard_normal((20 * _DRAWS, size)) / np.sqrt(
             generator.chisquare(4, (20 * _DRAWS, 1)) / 4
@@ -178,7 +176,7 @@ def _choose(likelihood: Likelihood, notes: list[str]) -> Optimum:
         )
         if gain > 1e-6 and (runaways(equation, found[0].z) & equation.slopes).any():
             notes.append(
-                f"A degenerate optimum, where an effect runs off to a switch, has an AIC lower by "
+                "A degenerate optimum, where an effect runs off to a switch, has an AIC lower by "
                 f"{2 * gain:.3g}. The ordinary one is given."
             )
         elif gain > 1e-6:
@@ -190,7 +188,8 @@ def _choose(likelihood: Likelihood, notes: list[str]) -> Optimum:
 def _warnings(
     likelihood: Likelihood, best: Optimum, covariance: Array, standardised: Array
 ) -> Iterator[str]:
-    equation, names = likelihood.equation, np.array(likelihood.equation.names)
+    equation = likelihood.equation
+    names = np.array(likelihood.equation.names)
     errors = np.sqrt(np.diag(covariance)) / coordinate_sizes(equation, best.z)
     correlation = np.abs(covariance) / np.sqrt(
         np.outer(np.diag(covariance), np.diag(covariance)) + 1e-300
@@ -199,12 +198,12 @@ def _warnings(
     if (off := runaways(equation, best.z)).any():
         yield (
             f"{listing(names[off])} runs off towards a bound (0 or infinity): these counts do not "
-            f"determine it, and the standard errors mean little. A simpler law does as well."
+            "determine it, and the standard errors mean little. A simpler law does as well."
         )
     elif (flat := ((correlation.max(1) > 0.99) & (errors > 0.7)) | (errors > 5)).any():
         yield (
             f"The likelihood has a flat ridge in {listing(names[flat])}: very different values "
-            f"fit almost as well, so do not interpret them one by one."
+            "fit almost as well, so do not interpret them one by one."
         )
     elif not best.converged:
         yield "The search did not converge, so the estimates may not be the best."
@@ -214,7 +213,7 @@ def _warnings(
         what = "counts at" if likelihood.follows_path else "steps from"
         yield (
             f"Possible outliers: the {what} {time_list(np.unique(likelihood.time[far]))}. Check "
-            f"them, or exclude them."
+            "them, or exclude them."
         )
 
 
@@ -254,18 +253,20 @@ def fit(
     from scipy import stats
 
     likelihood = Likelihood(as_counts(counts), law, error, effects, exclude)
-    equation, notes, level = likelihood.equation, list(likelihood.notes), confidence(level)
+    equation = likelihood.equation
+    notes = list(likelihood.notes)
+    level = confidence(level)
     best = _choose(likelihood, notes)
-    count, size, fitted = len(likelihood.response), len(best.z), likelihood.predict(best.z[None])[0]
+    count = len(likelihood.response)
+    size = len(best.z)
+    fitted = likelihood.predict(best.z[None])[0]
     sigma = (
         likelihood.unit * math.sqrt(best.deviance / (count - size))
         if likelihood.has_sigma
         else math.nan
     )
-    spread, sizes = (
-        likelihood.standard_deviation(fitted, sigma or 1e-150),
-        coordinate_sizes(equation, best.z),
-    )
+    spread = likelihood.standard_deviation(fitted, sigma or 1e-150)
+    sizes = coordinate_sizes(equation, best.z)
     slopes = jacobian(likelihood.predict, best.z, sizes) * sizes / np.reshape(spread, (-1, 1))
     _, singular, axes = np.linalg.svd(slopes, full_matrices=False)
     root = axes.T / np.maximum(singular, 1e-9 * singular[0] or 1e-9) * np.reshape(sizes, (-1, 1))
@@ -278,10 +279,8 @@ def fit(
         if likelihood.has_sigma
         else stats.norm.sf(np.abs(ratios))
     )
-    total, log_likelihood = (
-        size + likelihood.has_sigma,
-        float(likelihood.log_likelihood(best.deviance)),
-    )
+    total = size + likelihood.has_sigma
+    log_likelihood = float(likelihood.log_likelihood(best.deviance))
     notes += _warnings(likelihood, best, root @ root.T, (likelihood.response - fitted) / spread)
     if count <= total + 1:
         notes.append("There are too few data for AICc, so it is inf.")

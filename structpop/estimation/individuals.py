@@ -42,7 +42,7 @@ def _numbers(table: Mapping[str, list[Any]], formula: str, kept: Array) -> Array
     for i in np.flatnonzero(kept & ~(np.isfinite(found) & (found >= 0))):
         raise DataError(
             f"{formula} in record {i + 1} is missing, negative or no number. Give the offspring, "
-            f"or 0."
+            "or 0."
         )
     return np.asarray(found)
 
@@ -82,9 +82,10 @@ class Individuals:
         if not names["stage"] or not names["fate"]:
             raise DataError(
                 f"the records need a stage and a fate; they have {listing(table)}. Name them with "
-                f"stage= and fate=."
+                "stage= and fate=."
             )
-        stage, fate = _labels(table[names["stage"]]), _labels(table[names["fate"]])
+        stage = _labels(table[names["stage"]])
+        fate = _labels(table[names["fate"]])
         year = (
             _labels(table[names["year"]])
             if names["year"]
@@ -97,7 +98,7 @@ class Individuals:
         for name in (name for name in seen if name not in order):
             raise DataError(
                 f"record {np.flatnonzero((stage == name) | (fate == name))[0] + 1} has {name!r}, "
-                f"which is not among the stages. Add it, or give it as dead=."
+                "which is not among the stages. Add it, or give it as dead=."
             )
         if not died.any():
             notes.append(
@@ -190,16 +191,18 @@ def _apportion(
     if not all(name.lstrip("-").isdecimal() for name in set(year)):
         raise DataError("apportion needs a column of whole years. Name it with year=.")
     for name in sorted(set(year[kept])):
-        parents, following = kept & (year == name), year == str(int(name) + 1)
+        parents = kept & (year == name)
+        following = year == str(int(name) + 1)
         if not following.any():
             notes.append(f"{name} is left out: no records of the next year give its recruits.")
             kept = kept & ~parents
         for column, into in zip(columns, names, strict=True):
-            recruits, output = (following & (stage == into)).sum(), young[parents, column].sum()
+            recruits = (following & (stage == into)).sum()
+            output = young[parents, column].sum()
             young[parents, column] *= recruits / (output or 1.0)
             if recruits and not output:
                 notes.append(
                     f"Nobody bred in {name}, so the {recruits} of {into!r} in the next year have "
-                    f"no parents and are not counted."
+                    "no parents and are not counted."
                 )
     return kept

@@ -56,9 +56,8 @@ class Likelihood:
             hint = f" ({gaps} more span gaps, which error 'observation' can use)" if gaps else ""
             raise DataError(
                 f"there are too few {'counts' if self.follows_path else 'steps'}: "
-                f"{len(self.response)}{hint}, "
-                f"and {self.equation.label} needs at least {needed + 1}. Give more counts, or fit "
-                f"a simpler law."
+                f"{len(self.response)}{hint}, and {self.equation.label} needs at least "
+                f"{needed + 1}. Give more counts, or fit a simpler law."
             )
 
     def _take_steps(self, exclude: Any) -> tuple[Array, int]:
@@ -72,11 +71,9 @@ class Likelihood:
                 "Most steps span gaps, so this fit is weak. Error 'observation' uses every count."
             )
         steps = steps.among(~gap)
-        self.time, self.before, self.removed = (
-            steps.time,
-            self.counts.count[steps.first],
-            steps.removed,
-        )
+        self.time = steps.time
+        self.before = self.counts.count[steps.first]
+        self.removed = steps.removed
         self.response = (
             steps.log_growth() if self.error == "process" else self.counts.count[steps.second]
         )
@@ -93,11 +90,9 @@ class Likelihood:
                 f"{counts.place(i)} is not a whole number of steps of {self.step:g}, up to "
                 f"{_LONGEST_PATH:,}, from the first. Round the times."
             )
-        self.time, self.response, self.index = (
-            counts.time[rows],
-            counts.count[rows],
-            np.round(elapsed).astype(int),
-        )
+        self.time = counts.time[rows]
+        self.response = counts.count[rows]
+        self.index = np.round(elapsed).astype(int)
         starts = counts.time[0] + self.step * np.arange(self.index.max(initial=0))
         self.removed = np.zeros(len(starts))
         if counts.removals is not None and np.nansum(counts.removals) > 0:
@@ -106,14 +101,14 @@ class Likelihood:
             for i in rows[self.response % 1 != 0]:
                 raise DataError(
                     f"the count in {counts.place(i)} is {counts.count[i]:g}, but Poisson counts "
-                    f"are whole. Use error 'observation'."
+                    "are whole. Use error 'observation'."
                 )
         elif counts.standard_error is not None and np.isfinite(counts.standard_error).any():
             self.spread = counts.standard_error[rows]
             for i in rows[~(self.spread > 0)]:
                 raise DataError(
                     f"the standard error in {counts.place(i)} is missing or 0. Give it, or remove "
-                    f"the column to have one fitted."
+                    "the column to have one fitted."
                 )
         return starts, 0
 

@@ -26,7 +26,7 @@ def _prior(name: str, given: Any) -> Any:
     if not is_list(given) or len(pair := series(given, f"the prior of {name!r}")) != 2:
         raise ModelError(
             f"the prior of {name!r} must be (mean, sd) of its log, or a SciPy distribution of its "
-            f"log."
+            "log."
         )
     return stats.norm(pair[0], positive(pair[1], f"the sd of the prior of {name!r}"))
 
@@ -99,7 +99,8 @@ class Posterior:
         """The highest point, sought from the likelihood's optima and from the priors."""
         from scipy.optimize import minimize
 
-        likelihood, drawn = self.likelihood, self.prior_draws(1000, generator)
+        likelihood = self.likelihood
+        drawn = self.prior_draws(1000, generator)
         best = search(likelihood)[0]
         sigma = math.log(
             likelihood.unit * math.sqrt(max(best.deviance, 1e-20) / len(likelihood.response))

@@ -95,7 +95,7 @@ def rank_fits(fits: Sequence[Fit] | Mapping[str, Fit], *, criterion: str = "aicc
         ):
             raise DataError(
                 f"{names[0]} and {name} were fitted to different data. Fit both to the same "
-                f"counts, with the same exclude."
+                "counts, with the same exclude."
             )
     scores = np.array([getattr(one, criterion) for one in listed])
     if np.isinf(scores).all():
@@ -103,7 +103,8 @@ def rank_fits(fits: Sequence[Fit] | Mapping[str, Fit], *, criterion: str = "aicc
             "there are too few data for AICc. Give more counts, or use the criterion 'aic'."
         )
     order = np.argsort(scores, kind="stable")
-    ranked, difference = [listed[i] for i in order], scores[order] - scores.min()
+    ranked = [listed[i] for i in order]
+    difference = scores[order] - scores.min()
     doubtful = [names[i] for i in order if not listed[i].converged]
     return Ranking(
         criterion=criterion,

@@ -116,7 +116,8 @@ def _cloud(likelihood: Likelihood) -> Array:
 def search(likelihood: Likelihood) -> list[Optimum]:
     """The minima below the best candidates that differ from each other, the lowest first."""
     equation, cloud = likelihood.equation, _cloud(likelihood)
-    costs, reach = (likelihood.residuals(cloud) ** 2).sum(1), limits(equation)
+    costs = (likelihood.residuals(cloud) ** 2).sum(1)
+    reach = limits(equation)
     if costs.min() >= 1e16:
         raise DataError(
             f"{equation.label} gives no valid growth factor for these counts. Check the formula."

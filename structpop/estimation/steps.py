@@ -50,9 +50,8 @@ class Steps:
         for i in np.flatnonzero(np.diff(counts.time[known]) == 0):
             raise DataError(
                 f"{counts.place(known[i])} and {counts.place(known[i + 1])} are duplicate times, "
-                f"but a "
-                "process model takes each count as the true size. Keep one, average them, or fit "
-                "with error 'observation' or 'poisson'."
+                "but a process model takes each count as the true size. Keep one, average them, or "
+                "fit with error 'observation' or 'poisson'."
             )
         steps = cls(counts, known[:-1], known[1:])
         if len(known) < 2:
@@ -94,8 +93,7 @@ class Steps:
         for i in np.sort(np.r_[self.first[before == 0], self.second[after == 0]]):
             raise DataError(
                 f"the count in {self.counts.place(i)} is 0, which has no logarithm. Exclude the "
-                f"steps "
-                "into and out of it, write NA if it was not a true 0, or fit with error "
+                "steps into and out of it, write NA if it was not a true 0, or fit with error "
                 "'poisson' or 'additive'."
             )
         return np.asarray(np.log(after / before))
@@ -107,8 +105,7 @@ def refuse_constant(counts: Counts) -> None:
     if len(values) > 1 and np.ptp(values) == 0:
         raise DataError(
             f"the series is constant: every count from {counts.place(0)} on is {values[0]:g}, so "
-            f"there "
-            "is nothing to fit. Check that the right column is the count."
+            "there is nothing to fit. Check that the right column is the count."
         )
 
 

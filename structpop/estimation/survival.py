@@ -31,7 +31,8 @@ def fit_survival(start: Sequence[float], survivors: Sequence[float]) -> Paramete
     """
     from scipy import optimize, special, stats
 
-    n, k = np.array(series(start, "start", 0, 2)), np.array(series(survivors, "survivors", 0, 2))
+    n = np.array(series(start, "start", 0, 2))
+    k = np.array(series(survivors, "survivors", 0, 2))
     if len(n) != len(k):
         raise DataError(
             f"start has {len(n)} years and survivors {len(k)}. Give one of each for every year."
@@ -39,7 +40,7 @@ def fit_survival(start: Sequence[float], survivors: Sequence[float]) -> Paramete
     for i in np.flatnonzero((k > n) | (n % 1 != 0) | (k % 1 != 0)):
         raise DataError(
             f"year {i + 1} has {k[i]:g} survivors of {n[i]:g}. Give whole numbers, with no more "
-            f"survivors than started."
+            "survivors than started."
         )
     if not n.any():
         raise DataError("start is 0 in every year, so there is nothing to fit.")
@@ -62,7 +63,8 @@ def fit_survival(start: Sequence[float], survivors: Sequence[float]) -> Paramete
     )
     best = min(fits, key=lambda found: found.fun)
     if best.fun < -stats.binom.logpmf(k, n, mean).sum() - 1e-6:
-        mean, share = special.expit(best.x[0]), 1 / (1 + math.exp(best.x[1]))
+        mean = special.expit(best.x[0])
+        share = 1 / (1 + math.exp(best.x[1]))
     room = mean * (1 - mean)
     error = min(room / (n / (1 + (n - 1) * share + 1e-300)).sum(), 0.99 * room * (1 - share))
     return Parameter(

@@ -51,7 +51,8 @@ class Bootstrap(Result):
 def _rates(sums: Array, prior: Array, fallback: Any = (0.0, 0.0)) -> tuple[Array, Array]:
     """Survival and fecundity from sums; a stage with no records takes the fallback's."""
     size = sums.shape[-1]
-    fates, count = sums[..., : size + 1, :] + prior, sums[..., : size + 1, :].sum(-2, keepdims=True)
+    fates = sums[..., : size + 1, :] + prior
+    count = sums[..., : size + 1, :].sum(-2, keepdims=True)
     total = fates.sum(-2, keepdims=True)
     survival = np.where(
         total > 0, fates[..., :size, :] / np.where(total > 0, total, 1), fallback[0]
@@ -138,27 +139,27 @@ class Transitions(Result):
         Each keeps its one fate, so fates never sum above 1. `statistic` is a field of `eigen`,
         which is quick, or any function from a model to a number or an array.
         """
-        level, seed, pooled = confidence(level), seed_from(rng), (self.survival, self.fecundity)
+        level = confidence(level)
+        seed = seed_from(rng)
+        pooled = (self.survival, self.fecundity)
         count = whole(replicates, "replicates", 2, 5e7 // len(self.stages) ** 2)
         survival, fecundity = _rates(
             self._resampled(count, Streams(seed).named("bootstrap")), self._prior, pooled
         )
         if callable(statistic):
-            name, estimate = (
+            name = (
                 getattr(statistic, "__name__", "statistic")
                 .strip("<>")
-                .replace("lambda", "statistic"),
-                statistic(self.model),
+                .replace("lambda", "statistic")
             )
+            estimate = statistic(self.model)
             draws = np.array(
                 [statistic(model) for model in map(self._model, survival, fecundity)], dtype=float
             )
         else:
             name = choice(statistic, "statistic", _STACKED)
-            estimate, draws = (
-                getattr(eigen(self.model), name),
-                getattr(eigen(survival + fecundity), name),
-            )
+            estimate = getattr(eigen(self.model), name)
+            draws = getattr(eigen(survival + fecundity), name)
         usable = draws[np.isfinite(draws).reshape(count, -1).all(1)]
         if len(usable) < 2:
             raise DataError(
@@ -213,7 +214,7 @@ def _pseudo_counts(prior: Any, size: int) -> Array:
     if counts.shape != (size + 1, size):
         raise DataError(
             f"the prior must be {size + 1} × {size}: a column for each stage, and a row for each "
-            f"fate, death last."
+            "fate, death last."
         )
     return counts
 
@@ -267,7 +268,8 @@ def fit_transitions(
     found = Individuals.of(
         records, columns, stages, offspring, flag(apportion, "apportion"), dead, years
     )
-    sums, size = found.sums(np.zeros(len(found.stage), dtype=int))[0], len(found.stages)
+    sums = found.sums(np.zeros(len(found.stage), dtype=int))[0]
+    size = len(found.stages)
     counts = _pseudo_counts(prior, size)
     survival, fecundity = _rates(sums, counts)
     unobserved = tuple(

@@ -79,7 +79,7 @@ class Record:
         if "A" in self.faults or self.matrix is None:
             raise DataError(
                 f"{self.name} has no usable matrix: {self.faults['A']}. See traits() for what is "
-                f"still valid."
+                "still valid."
             )
         named = len(set(self.labels)) == len(self.labels) == len(self.matrix) and all(
             map(str.strip, self.labels)

@@ -41,7 +41,7 @@ def _objects(data: bytes) -> list[Any]:
     except Exception as error:  # a damaged file can fail anywhere inside the parser
         raise DataError(
             f"it cannot be read as an R data file ({str(error) or type(error).__name__}). "
-            f"Download it again."
+            "Download it again."
         ) from None
     return [found, *(found.values() if isinstance(found, Mapping) else ())]
 
@@ -107,7 +107,8 @@ def read_compadre(path: PathLike) -> Collection:
     with located(path):
         for found in map(_fields, _objects(read_bytes(path))):
             if "mat" in getattr(found.get("data"), "columns", ()):
-                metadata, matrices = found["data"].drop(columns="mat"), list(found["data"]["mat"])
+                metadata = found["data"].drop(columns="mat")
+                matrices = list(found["data"]["mat"])
                 classes = [_fields(matrix).get("matrixClass") for matrix in matrices]
             elif "mat" in found and hasattr(found.get("metadata"), "columns"):
                 metadata, matrices = found["metadata"], found["mat"]

@@ -55,7 +55,7 @@ def _records(sheets: list[Sheet], time: str | None, count: Any) -> Records:
     if len(found) > 1:
         raise DataError(
             f"the sheets {listing(s.name for s, _ in found)} could each hold the counts. Choose "
-            f"one with the option sheet."
+            "one with the option sheet."
         )
     return Records(*found[0])
 

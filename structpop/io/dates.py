@@ -44,7 +44,8 @@ def _date(cell: Any, day_first: bool) -> datetime.date | None:
 def _stepped(dates: list[Any]) -> tuple[list[float], str, float]:
     """Times in the longest unit that the dates keep to, its name, and its length in years."""
     days = np.array([date.toordinal() for date in dates], dtype=float)
-    first, years = dates[int(days.argmin())], [float(date.year) for date in dates]
+    first = dates[int(days.argmin())]
+    years = [float(date.year) for date in dates]
     gaps = np.diff(np.unique(days))
     if len(set(years)) == len(gaps) + 1 and gaps.min(initial=365) > 180:
         return years, "years", 1.0

@@ -30,7 +30,7 @@ def read_table(source: Any, **options: Unpack[TableOptions]) -> pd.DataFrame:
         if others:
             raise DataError(
                 f"it has the sheets {listing(s.name for s in (sheet, *others))}. Choose one with "
-                f"the option sheet."
+                "the option sheet."
             )
         filled = [sum(cell != "" for cell in row.cells) for row in sheet.rows[:60]]
         records = Records(

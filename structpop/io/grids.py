@@ -180,7 +180,7 @@ def _label(grid: Grid, rows: list[str], columns: list[str]) -> None:
         elif any(a != b and a in keys[1] for a, b in zip(*keys, strict=True)):
             raise DataError(
                 f"the rows are {listing(rows)} and the columns {listing(columns)}. Give both the "
-                f"same stages."
+                "same stages."
             )
         elif rows != columns:
             grid.notes.append(
@@ -234,10 +234,8 @@ def _grids(sheet: Sheet, above: list[Row], run: list[Row], notes: list[str]) -> 
     if len(run) % size or (size == 1 and len(run) > 1):
         raise DataError(
             f"the numbers from row {run[0].number} make {len(run)} rows of {size}; a matrix must "
-            f"be "
-            "square (not ragged), and a life table needs a header with lx or px, and mx. If the "
-            "matrix is "
-            "part of the sheet, give its range with the option cells."
+            "be square (not ragged), and a life table needs a header with lx or px, and mx. If the "
+            "matrix is part of the sheet, give its range with the option cells."
         )
     names = [label_of(cell) for cell in header.cells[: _extent(header)]] if header else []
     columns = names[-size:] if size <= len(names) <= width and "" not in names[-size:] else []

@@ -86,7 +86,7 @@ def _edges(records: Records, how: dict[str, Any], options: dict[str, Any]) -> di
         if seen.setdefault((a, b, kind), row.number) != row.number:
             raise DataError(
                 f"rows {seen[a, b, kind]} and {row.number} both lead from {a!r} to {b!r}. Keep "
-                f"one, or give each its kind."
+                "one, or give each its kind."
             )
     # In order of first leaving, so that a list by source keeps the order of the life cycle.
     stages = how.get("stages") or list(
@@ -140,7 +140,8 @@ def _strings(records: Records, how: dict[str, Any], options: dict[str, Any]) -> 
         n: str(part_named(n))
         for n in matching_columns(records.names, ("mata", "matu", "matf", "matc"))
     }
-    texts, models = {part: records.cells(name) for name, part in columns.items()}, {}
+    texts = {part: records.cells(name) for name, part in columns.items()}
+    models = {}
     for record, label in enumerate(_row_names(records, columns)):
         with located(f"row {records.rows[record].number}"):
             grids = {part: parse_matrix(str(column[record])) for part, column in texts.items()}
@@ -166,7 +167,8 @@ def from_parts(grids: dict[str, Any], how: dict[str, Any], options: dict[str, An
 
 
 def _life_table(records: Records, how: dict[str, Any], options: dict[str, Any]) -> dict[str, Model]:
-    found, age = life_table_columns(records.names), find_column(records.names, AGE, "age")
+    found = life_table_columns(records.names)
+    age = find_column(records.names, AGE, "age")
     records.trim(list(found.values()), age)
     columns: dict[str, Any] = {name: records.numbers(name) for name in found.values()}
     for record, value in enumerate(records.cells(found["mx"])):
@@ -199,7 +201,7 @@ def _stage_table(
     if "px" not in found and "qx" not in found:
         raise DataError(
             f"{found['lx']} is survivorship from birth, but a stage table needs each stage's "
-            f"survival over one step. Add a survival column."
+            "survival over one step. Add a survival column."
         )
     dying = "px" not in found
     records.trim([found["qx" if dying else "px"], found["mx"]], stage)
@@ -235,7 +237,7 @@ def _stage_table(
         rates["fecundity"] = young
         records.notes.append(
             f"{found['mx']} is taken as the matrix's first row. If it is young per parent at "
-            f"breeding, give a census."
+            "breeding, give a census."
         )
     return {"": lefkovitch(survival, stages=records.labels(stage), **rates, **options)}
 

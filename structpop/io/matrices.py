@@ -34,7 +34,8 @@ def _looks_transposed(matrix: Array) -> bool:
 
 def _from_grids(parts: dict[str, Grid], how: dict[str, Any], options: dict[str, Any]) -> Model:
     labelled = next((grid.stages for grid in parts.values() if grid.stages), None)
-    arrays, notes = {}, [note for grid in parts.values() for note in grid.notes]
+    arrays = {}
+    notes = [note for grid in parts.values() for note in grid.notes]
     for part, grid in parts.items():
         turn = grid.rows_are_sources if how.get("transpose") is None else how["transpose"]
         arrays[part] = grid.values.T if turn else grid.values
@@ -77,10 +78,8 @@ def _grid_models(
         names = [str(place) for place in range(len(grids))]
     for grid in grids[1:]:  # only the first of a stack may have a header
         if len(grid.values) == len(grids[0].values) and grid.rows_are_sources is None:
-            grid.stages, grid.rows_are_sources = (
-                grid.stages or grids[0].stages,
-                grids[0].rows_are_sources,
-            )
+            grid.stages = grid.stages or grids[0].stages
+            grid.rows_are_sources = grids[0].rows_are_sources
     how = how | {
         "stages": how.get("stages")
         or (grids[0].stages if len({len(g.values) for g in grids}) == 1 else None)
@@ -144,7 +143,7 @@ def _one_grid(content: list[Sheet] | Grid) -> Grid:
     if len(grids) > 1:
         raise DataError(
             f"it holds {len(grids)} matrices where one part is needed. Give the option sheet or "
-            f"cells."
+            "cells."
         )
     return grids[0]
 

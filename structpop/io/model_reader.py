@@ -127,7 +127,8 @@ def _process(table: Any, stages: tuple[str, ...]) -> Process:
         options = mapping(given["options"], "options").items()
         given["options"] = {name: _processes(tables, stages) for name, tables in options}
     if kind is Sites and given.keys() >= {"sites", "stages"}:
-        sites, local = mapping(given["sites"], "sites").items(), distinct(given["stages"])
+        sites = mapping(given["sites"], "sites").items()
+        local = distinct(given["stages"])
         given["sites"] = {name: _processes(tables, local) for name, tables in sites}
     return _build(kind, given)
 
@@ -244,7 +245,7 @@ def model_from_document(document: Mapping[str, Any], folder: Path, notes: list[s
     if version != FORMAT or isinstance(version, bool):
         raise ModelError(
             f"format is {version!r}, but this structpop reads format {FORMAT}. Upgrade "
-            f"structpop, or correct it."
+            "structpop, or correct it."
         )
     _keys(document, _KEYS)
     options = {

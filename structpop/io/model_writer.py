@@ -155,6 +155,6 @@ def save(model: Model, path: PathLike) -> None:
     if Path(path).suffix.lower() in (".csv", ".tsv", ".xlsx", ".xls", ".rda", ".rdata"):
         raise DataError(
             f"cannot save a model as {path}: a model file is TOML. End its name in .toml, or use "
-            f"io.write_matrix."
+            "io.write_matrix."
         )
     write_text(path, text)

@@ -117,7 +117,7 @@ def parse_numbers(
             why = f" with the decimal mark '{decimal}'" if options else ""
             raise DataError(
                 f"{place(i)} is {str(cell)!r:.60}, which is not a number{why}. Correct it, or "
-                f"write NA."
+                "write NA."
             )
         if len(set(options.values())) > 1 and mark is None:
             shown = marks_shown(cells) or marks_shown(others())
@@ -132,7 +132,7 @@ def parse_numbers(
                 raise DataError(
                     f"{place(i)} is {cell!r}, which could be {min(options.values()):.10g} or "
                     f"{max(options.values()):.10g}. Say which mark is the decimal one with the "
-                    f"option decimal ('.' or ',')."
+                    "option decimal ('.' or ',')."
                 )
         values.append(options[mark] if mark in options else next(iter(options.values())))
     return values

@@ -136,14 +136,13 @@ class Records:
             if self.sheet.delimiter and any(map(is_number, row.cells[self.width :])):
                 raise DataError(
                     f"row {row.number} ({row.text!r:.60}) has more numbers than the header has "
-                    f"names. "
-                    "Name every column, quote any number that holds the delimiter, or give the "
-                    "option delimiter."
+                    "names. Name every column, quote any number that holds the delimiter, or give "
+                    "the option delimiter."
                 )
             if self.sheet.delimiter in (" ", "  ") and len(row.cells) < self.width:
                 raise DataError(
                     f"row {row.number} ({row.text!r:.60}) is short of cells. Write NA where a "
-                    f"value is missing."
+                    "value is missing."
                 )
 
     def cells(self, name: str) -> list[Any]:
@@ -169,7 +168,8 @@ class Records:
         self, name: str, cells: Sequence[Any] | None = None, required: bool = False
     ) -> list[float]:
         """A column as numbers, with nan where missing. "%" in the header scales them."""
-        cells, sheet = self.cells(name) if cells is None else cells, self.sheet
+        cells = self.cells(name) if cells is None else cells
+        sheet = self.sheet
         values = parse_numbers(
             cells,
             lambda i: self.place(i, name),

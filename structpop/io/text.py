@@ -44,7 +44,7 @@ def refuse_large(size: int, what: str = "the file") -> None:
     if size > MAX_FILE_BYTES:
         raise DataError(
             f"{what} is over {MAX_FILE_BYTES // 10**6} MB, the limit for input. Split it, "
-            f"or keep only what is needed."
+            "or keep only what is needed."
         )
 
 
@@ -74,7 +74,7 @@ def decode(data: bytes, encoding: str | None = None) -> tuple[str, list[str]]:
             encoding = _code_page(data)
             notes.append(
                 f"The file is not UTF-8 and was read as {encoding}; if names look wrong, "
-                f"give its encoding."
+                "give its encoding."
             )
     try:
         text = data.decode(encoding)

@@ -147,12 +147,13 @@ def split_budget(
     model, budget = as_model(model), number(budget, "budget", 0)
     if not (actions := scenario_list(model.scenarios if scenarios is None else scenarios)):
         raise ModelError("there are no actions. Give scenarios, each with a cost.")
-    measure, (costs, limits) = Measure.of(quantity, model, options), _limits(actions, bounds)
+    measure = Measure.of(quantity, model, options)
+    (costs, limits) = _limits(actions, bounds)
     low, high = limits.T
     if (spare := budget - costs @ low) < 0:
         raise ModelError(
             f"the budget is {budget:g}, but the bounds need {costs @ low:g}. Raise it, or lower "
-            f"them."
+            "them."
         )
     for action, effort in zip(actions, high, strict=True):
         model.with_scenario(action)

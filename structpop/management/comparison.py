@@ -221,7 +221,7 @@ def compare(
     if BASELINE in names[1:]:
         raise ModelError(
             f"scenario {BASELINE!r}: that name is the unchanged model's, which is always "
-            f"compared. Rename it."
+            "compared. Rename it."
         )
     watch = Watch.checked(model, threshold, weights, level, (0.5,))
     base = Run.checked(
@@ -237,16 +237,12 @@ def compare(
     blocks = Workers(workers, executor, progress).map(
         functools.partial(paired_block, runs, watch), base.blocks
     )
-    paired, count, notes = (
-        functools.reduce(operator.add, blocks),
-        base.replicates,
-        risk_notes(base, watch),
-    )
+    paired = functools.reduce(operator.add, blocks)
+    count = base.replicates
+    notes = risk_notes(base, watch)
     curves = np.array([tally.extinct for tally in paired.tallies]) / count
-    (differences, errors), (lower, upper) = (
-        paired.risk_differences(),
-        wilson_interval(curves[:, -1], count, level),
-    )
+    (differences, errors) = paired.risk_differences()
+    (lower, upper) = wilson_interval(curves[:, -1], count, level)
     minimum = np.array([expected_minimum(tally, base, watch) for tally in paired.tallies]).T
     median = np.array([abundance_quantiles(tally, base, watch) for tally in paired.tallies])[
         :, :, 0, 0

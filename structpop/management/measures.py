@@ -58,7 +58,7 @@ class Measure:
         if unused := sorted(options.keys() - usable - {"workers", "executor"}):
             raise ModelError(
                 f"{listing(unused)} has no bearing on {QUANTITIES[quantity]}. Leave it out, or "
-                f"ask for the risk."
+                "ask for the risk."
             )
         given = {key: options[key] for key in usable & options.keys() - {"rng"}}
         if quantity == "risk":

@@ -135,11 +135,10 @@ def solve_for(
         raise ModelError("give one target: growth_rate, stochastic_growth_rate or risk.")
     target = positive(targets[given[0]], given[0]) if risk is None else _risk(risk)
     model, name = as_model(model), target_name(parameter)
-    measure, start = Measure.of(given[0], model, options), current_value(model, name)
-    model, limits = (
-        measure.prepared(model, [name]),
-        items((-math.inf, math.inf) if bounds is None else bounds, "bounds"),
-    )
+    measure = Measure.of(given[0], model, options)
+    start = current_value(model, name)
+    model = measure.prepared(model, [name])
+    limits = items((-math.inf, math.inf) if bounds is None else bounds, "bounds")
     if (
         len(limits) != 2
         or not all(isinstance(x, int | float) for x in limits)
@@ -185,7 +184,8 @@ def minimum_viable_population(
     5.0
     """
     model, mix = as_model(model), options.pop("initial", None)
-    measure, target = Measure.of("risk", model, options, own_start=True), _risk(risk)
+    measure = Measure.of("risk", model, options, own_start=True)
+    target = _risk(risk)
     mix = starting_abundance(model, 1.0 if mix is None else mix)
     individuals = draws_individuals(model, options.get("demographic"))
     if exact and (options.get("threshold", 1) != 1 or options.get("weights") is not None):
@@ -205,11 +205,9 @@ def minimum_viable_population(
             ), 0.0
         return measure(model, initial=start)
 
-    search, low, high = (
-        Search(risk_from, float, target),
-        0,
-        max(math.ceil(options.get("threshold", 1)), 1),
-    )
+    search = Search(risk_from, float, target)
+    low = 0
+    high = max(math.ceil(options.get("threshold", 1)), 1)
     while search.excess(float(high)) > 0:
         if high > 1e13:
             return _solution("starting total", math.nan, search, "risk", measure.seed)

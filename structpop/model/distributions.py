@@ -158,7 +158,8 @@ class _Beta(Distribution):
         share, far = np.empty(score.shape), np.ones(score.shape, dtype=bool)
         if level_score is not None:
             sheet = _sheet(mean, room / p.se**2 - 1, size)
-            (i, down), (j, along) = _place(level_score, len(sheet)), _place(score, sheet.shape[1])
+            (i, down) = _place(level_score, len(sheet))
+            (j, along) = _place(score, sheet.shape[1])
             cell = i * sheet.shape[1] + j
             upper, lower = (
                 (1 - along) * sheet.take(c) + along * sheet.take(c + 1)

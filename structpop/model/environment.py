@@ -212,7 +212,8 @@ def _pairs(given: Any, what: str) -> Pairs:
     if hasattr(given, "columns"):
         given = given.to_dict()
     elif isinstance(given, tuple | list) and len(given) == 2:
-        names, grid = distinct(given[0], "parameter"), square_grid(given[1], f"the {what} matrix")
+        names = distinct(given[0], "parameter")
+        grid = square_grid(given[1], f"the {what} matrix")
         if len(names) != len(grid):
             raise ModelError(f"{what} has {len(names)} names for a matrix of {len(grid)} rows.")
         given = dict(zip(itertools.product(names, names), grid.ravel(), strict=True))

@@ -225,7 +225,8 @@ class Flows(Kernel):
         for row, flows in self._poisson.items():
             result[row] += draws.poisson([state[self.source[i]] for i in flows], rates(flows))
         for brood in self.broods:
-            shares, parents = rates(brood.flows), state[self.source[brood.flows[0]]]
+            shares = rates(brood.flows)
+            parents = state[self.source[brood.flows[0]]]
             mean = sum(shares)
             dispersion = brood.dispersion and brood.dispersion(scope)
             young = brood.law.draw(draws, parents, mean, dispersion)
@@ -258,7 +259,8 @@ class Flows(Kernel):
 
     def covariance(self, mean: Array, covariance: Array, scope: Scope) -> Array:
         rates, count = self._scalar_rates(scope), mean[:, 0]
-        matrix, fates = self._dense(rates), self._dense(rates, self.kind == SURVIVAL)
+        matrix = self._dense(rates)
+        fates = self._dense(rates, self.kind == SURVIVAL)
         result = matrix @ covariance @ matrix.T + (
             np.diag(matrix @ count) - fates * count @ fates.T
         )

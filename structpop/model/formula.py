@@ -136,7 +136,8 @@ def _write(node: Node, outer: int) -> str:
     if isinstance(node, str):
         return f"N[{node[2:-1]!r}]" if node.startswith("N[") else node
     if not isinstance(node, tuple):
-        text, rank = repr(float(node)).removesuffix(".0"), 3 if node < 0 else 5
+        text = repr(float(node)).removesuffix(".0")
+        rank = 3 if node < 0 else 5
     elif node[0] == "+":
         text, rank = _write(node[1], 2), 1
         for term in node[2:]:
@@ -145,7 +146,8 @@ def _write(node: Node, outer: int) -> str:
     elif node[0] == "-":
         text, rank = f"-{_write(node[1], 3)}", 3
     elif node[0] in ("*", "/"):
-        text, rank = f"{_write(node[1], 2)} {node[0]} {_write(node[2], 3)}", 2
+        text = f"{_write(node[1], 2)} {node[0]} {_write(node[2], 3)}"
+        rank = 2
     elif node[0] == "**":
         text, rank = f"{_write(node[1], 5)} ** {_write(node[2], 4)}", 4
     else:

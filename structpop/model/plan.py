@@ -129,7 +129,8 @@ class Plan:
         """What is known ahead of the step that starts at this time; step −1 leads to time 0."""
         values: dict[str, Any] = {"t": float(step)}
         for name, covariate in self.environment.covariates.items():
-            values[name], values[lagged(name)] = covariate.at(step + 1), covariate.at(max(step, 0))
+            values[name] = covariate.at(step + 1)
+            values[lagged(name)] = covariate.at(max(step, 0))
         for key, chain in self.chains.items():
             if chain.order is not None:
                 values[key] = chain.order[step % len(chain.order)]

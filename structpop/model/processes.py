@@ -148,7 +148,8 @@ class Transition(Process):
         leaving: dict[int, list[Formula]] = {}
         for (source, target), value in sorted(self.rate.items()):
             what = f"the transition from {source!r} to {target!r}"
-            row, formula = binding.row(source, what), binding.formula(value, what, True)
+            row = binding.row(source, what)
+            formula = binding.formula(value, what, True)
             flows.append((row, binding.row(target, what), SURVIVAL, formula))
             leaving.setdefault(row, []).append(formula)
         # The moves alone first, so that a sum above 1 is reported as that.
@@ -224,7 +225,8 @@ class Birth(Process):
         }
 
     def bind(self, binding: Binding) -> Kernel:
-        law, shares = OFFSPRING_LAWS[self.distribution], self._shares(binding)
+        law = OFFSPRING_LAWS[self.distribution]
+        shares = self._shares(binding)
         whole = total(*(share.formula for share in shares.values()))
         if binding.is_fixed(whole) and abs(whole(binding.fixed) - 1) > ROUNDING:
             raise ModelError(

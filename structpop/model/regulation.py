@@ -104,10 +104,8 @@ class Cull(Kernel):
         total = float(state[self.rows].sum())
         if not self.is_limit or total <= np.max(self.amount(scope, np.array([total]))):
             return Flows.unchanged(self.binding)
-        share, rows = (
-            combine("min", combine("/", self.amount.formula, total), 1.0),
-            range(len(state)),
-        )
+        share = combine("min", combine("/", self.amount.formula, total), 1.0)
+        rows = range(len(state))
         return Flows.of(
             self.binding,
             ((i, i, SURVIVAL, share if i in self.rows else Formula(1.0)) for i in rows),
@@ -223,7 +221,8 @@ class Removal(Process):
             raise ModelError("a removal given by stage names its stages already. Leave stages out.")
 
     def bind(self, binding: Binding) -> Kernel:
-        rows, what = _rows(binding, self.stages, "the removal"), "the number removed"
+        rows = _rows(binding, self.stages, "the removal")
+        what = "the number removed"
         if self.share is not None:
             flows = []
             for i, value in enumerate(

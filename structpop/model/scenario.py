@@ -126,7 +126,8 @@ class Scenario(Frozen):
 
     def changes(self, model: Any) -> dict[str, Any]:
         """The parameters, processes and environment that a model has while it acts."""
-        parameters, processes = dict(model.parameters), list(model.processes)
+        parameters = dict(model.parameters)
+        processes = list(model.processes)
         for kind, key, slope, intercept in self._affine_changes():
             if key in parameters:
                 with located(f"parameter {key!r}"):

@@ -103,10 +103,8 @@ def life_course(result: LifeCourse, ax: Any) -> list[Any]:
 
 def seasons(result: Seasonal, ax: Any) -> list[Any]:
     """Each season's elasticities."""
-    axes, names = (
-        panels(ax, len(result.stages), (5.2, 4.4), columns=3 if len(result.stages) != 4 else 2),
-        list(result.stages.values()),
-    )
+    axes = panels(ax, len(result.stages), (5.2, 4.4), columns=3 if len(result.stages) != 4 else 2)
+    names = list(result.stages.values())
     for one, season, before, after in zip(
         axes, result.stages, names, names[1:] + names[:1], strict=True
     ):

@@ -80,7 +80,8 @@ def _curves(fits: Mapping[str, Fit], ax: Any) -> list[Any]:
             change = np.log(
                 (means[1:] + taken[:-1] * np.diff(times) / likelihood.step) / means[:-1]
             )
-            before, growth = means[:-1], finite(change / np.diff(times) * likelihood.step)
+            before = means[:-1]
+            growth = finite(change / np.diff(times) * likelihood.step)
     lines = ax.plot(
         before,
         growth,
@@ -89,7 +90,8 @@ def _curves(fits: Mapping[str, Fit], ax: Any) -> list[Any]:
         markersize=4,
         label="observed" if result_is_process else "from the counts",
     )
-    limits, sizes = ax.get_ylim(), np.linspace(1e-3, 1.05, 300) * before.max()
+    limits = ax.get_ylim()
+    sizes = np.linspace(1e-3, 1.05, 300) * before.max()
     for place, (name, one) in enumerate(fits.items()):
         means_of = {key: values.mean() for key, values in one._likelihood.inputs.items()}
         factor = one._likelihood.equation.formula(

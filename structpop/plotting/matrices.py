@@ -33,7 +33,8 @@ def structure(result: Eigen, ax: Any) -> list[Any]:
 def spectrum(result: Eigen, ax: Any) -> list[Any]:
     """The eigenvalues in the complex plane, with the unit circle."""
     (ax,) = panels(ax, size=(5.0, 4.6))
-    values, circle = np.atleast_2d(result.eigenvalues), np.exp(2j * np.pi * np.linspace(0, 1, 200))
+    values = np.atleast_2d(result.eigenvalues)
+    circle = np.exp(2j * np.pi * np.linspace(0, 1, 200))
     ax.plot(circle.real, circle.imag, color=GREY, linewidth=0.8)
     ax.scatter(values.real[:, 1:], values.imag[:, 1:], color=BLUE)
     ax.scatter(values.real[:, 0], values.imag[:, 0], color=ORANGE, marker="D")

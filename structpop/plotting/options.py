@@ -85,9 +85,12 @@ def overview(result: Comparison, ax: Any) -> list[Any]:
 def sweep(result: Sweep, ax: Any) -> list[Any]:
     """A curve for one parameter, or contours for two; a growth rate of 1 is marked."""
     (ax,) = panels(ax, size=(6.4, 4.4))
-    names, axes, label = list(result.grid), list(result.grid.values()), _LABELS[result.quantity]
+    names = list(result.grid)
+    axes = list(result.grid.values())
+    label = _LABELS[result.quantity]
     orders = [np.argsort(axis) for axis in axes]
-    values, errors = result.values[np.ix_(*orders)], result.standard_error[np.ix_(*orders)]
+    values = result.values[np.ix_(*orders)]
+    errors = result.standard_error[np.ix_(*orders)]
     x, y = np.sort(axes[0]), np.sort(axes[-1])
     crosses = result.quantity != "risk" and np.nanmin(values) < 1 < np.nanmax(values)
     if len(axes) == 2 and min(values.shape) > 1:

@@ -53,8 +53,10 @@ def _spans_decades(values: Any) -> bool:
 def fan(result: Risk, ax: Any, log: bool | None = None, paths: int = 5) -> list[Any]:
     """Quantiles of abundance and sample paths; by default logarithmic if they span decades."""
     (ax,) = panels(ax)
-    time, order = np.arange(len(result.probability)), np.argsort(result.quantiles)
-    shares, values = np.array(result.quantiles)[order], finite(result.abundance_quantiles[:, order])
+    time = np.arange(len(result.probability))
+    order = np.argsort(result.quantiles)
+    shares = np.array(result.quantiles)[order]
+    values = finite(result.abundance_quantiles[:, order])
     for i in range(len(shares) // 2):
         label = f"{100 * shares[i]:g}% to {100 * shares[-1 - i]:g}%"
         ax.fill_between(

@@ -99,12 +99,11 @@ def counts(
 
 def moments(result: Moments, ax: Any, stages: Sequence[str] | None = None) -> list[Any]:
     """The exact mean of each stage, with a standard deviation either side."""
-    drawn, time = _stage_panels(ax, result.stages, stages), np.arange(len(result.mean))
+    drawn = _stage_panels(ax, result.stages, stages)
+    time = np.arange(len(result.mean))
     for row, one in drawn:
-        mean, sd = (
-            finite(result.mean[:, row]),
-            finite(np.maximum(result.variance[:, row], 0) ** 0.5),
-        )
+        mean = finite(result.mean[:, row])
+        sd = finite(np.maximum(result.variance[:, row], 0) ** 0.5)
         one.plot(time, mean, color=BLUE, label="mean")
         one.fill_between(
             time, mean - sd, mean + sd, color=BLUE, alpha=0.15, linewidth=0, label="± sd"

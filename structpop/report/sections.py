@@ -135,13 +135,13 @@ class Findings:
         if self.long_run:
             where = " at low density" * self.model._plan.density_dependent
             sentences.append(
-                f"With good and bad years counted, it is "
+                "With good and bad years counted, it is "
                 f"{trend(self.long_run.rate, self.model.step_years)}{where}."
             )
         if risk := self.risk:
             span = duration(len(risk.probability) - 1, risk.step_years)
             sentences.append(
-                f"If nothing changes, the chance that it falls below "
+                "If nothing changes, the chance that it falls below "
                 f"{format_value(risk.threshold)} within {span} is {percent(risk.probability[-1])}."
             )
         return sentences + ([self.comparison.summary()] if self.comparison else [])
@@ -289,7 +289,7 @@ class Findings:
             yield "The rates are taken as known exactly."
         if risk:
             yield (
-                f"Chance in individual births and deaths is "
+                "Chance in individual births and deaths is "
                 f"{'included' if risk.demographic else 'left out'}."
             )
             yield (

@@ -108,7 +108,8 @@ class Chains:
 
     def _average(self) -> None:
         values, weights = environments(self.plan)
-        scope, census = held_scope(self.projection, values), self.plan.census
+        scope = held_scope(self.projection, values)
+        census = self.plan.census
         try:
             mean = [column(self.projection, scope, row, weights).sum(1)[census] for row in census]
         except ModelError:
@@ -165,7 +166,8 @@ class Chains:
         plan, steps = self.plan, self.burn_in + self.length + extra
         count = min(self.block_size, self.count - block * self.block_size)
         weather = Weather([plan], Streams(self.seed, block), count, steps, False)
-        state, outside = np.repeat(cycle.start[:, None], count, 1), np.flatnonzero(cycle.right == 0)
+        state = np.repeat(cycle.start[:, None], count, 1)
+        outside = np.flatnonzero(cycle.right == 0)
         weather.values(plan, -1)
         for step in range(steps):
             with located(f"step {step + 1}"):
@@ -175,10 +177,8 @@ class Chains:
             yield scope, state, growth
             after[outside] = 0.0
             if growth.min() <= 0:
-                after[:, growth <= 0], growth = (
-                    cycle.start[:, None],
-                    np.where(growth > 0, growth, 1),
-                )
+                after[:, growth <= 0] = cycle.start[:, None]
+                growth = np.where(growth > 0, growth, 1)
             after *= 1 / growth
             state = after
 

@@ -38,8 +38,7 @@ class DiffusionRisk(Result):
         return (
             f"The risk of falling below {format_value(self.threshold)} within "
             f"{duration(len(self.probability) - 1, self.step_years)} is "
-            f"{percent(self.probability[-1])}{band}, "
-            f"and ever, {percent(self.ultimate)}."
+            f"{percent(self.probability[-1])}{band}, and ever, {percent(self.ultimate)}."
         )
 
     def table(self) -> Table:
@@ -88,7 +87,8 @@ def diffusion_risk(
     0.00185
     """
     mu, sigma2 = number(mu, "mu"), number(sigma2, "sigma2", 0)
-    initial, threshold = number(initial, "initial", 0), positive(threshold, "threshold")
+    initial = number(initial, "initial", 0)
+    threshold = positive(threshold, "threshold")
     time = np.arange(step_count(steps, 64) + 1)
     if initial < threshold:
         note = "The population starts below the threshold, so its risk is 1."
@@ -97,7 +97,8 @@ def diffusion_risk(
         )
     distance = math.log(initial) - math.log(threshold)
     if sigma2 == 0:
-        probability, ultimate = (distance + mu * time < 0) * 1.0, float(mu < 0)
+        probability = (distance + mu * time < 0) * 1.0
+        ultimate = float(mu < 0)
     else:
         probability = np.maximum.accumulate(
             np.r_[0.0, first_passage(mu, sigma2, distance, time[1:])]

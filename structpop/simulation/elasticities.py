@@ -159,11 +159,9 @@ def stochastic_elasticity(
     plan, projection = model._plan, model._projection(at)
     chains = Chains(projection, steps, seed, burn_in, horizon)
     names = [name for name in model.parameters if name in plan.names]
-    sums, notes, count = (
-        _Sums(chains, [*names, MATCHED_RATE]),
-        chain_notes(model, chains),
-        chains.count * chains.length,
-    )
+    sums = _Sums(chains, [*names, MATCHED_RATE])
+    notes = chain_notes(model, chains)
+    count = chains.count * chains.length
     cycle = chains.cycles[0] if len(chains.cycles) == 1 else chains.fastest()[0]
     for block in range(chains.blocks):
         if cycle:
@@ -171,10 +169,8 @@ def stochastic_elasticity(
     rate = math.exp(sums.log_growth / count) if cycle else 0.0
     if rate == 0:
         notes.append("Some run of steps leaves nobody, so λs is 0 and has no elasticities.")
-    census, scale = (
-        np.ix_(np.arange(GROUPS), plan.census, plan.census),
-        GROUPS / count if rate else math.nan,
-    )
+    census = np.ix_(np.arange(GROUPS), plan.census, plan.census)
+    scale = GROUPS / count if rate else math.nan
     mean = (
         chains.mean
         if chains.environments or sums.key

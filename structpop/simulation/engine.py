@@ -73,7 +73,8 @@ class Run:
         uncertainty: bool,
     ) -> Run:
         """Check a user's options."""
-        steps, individuals = whole(steps, "steps"), draws_individuals(model, demographic)
+        steps = whole(steps, "steps")
+        individuals = draws_individuals(model, demographic)
         model._plan.require_covariates(steps)
         return cls(
             model,
@@ -94,7 +95,7 @@ class Run:
         if run.acting.stages != self.model.stages:
             raise ModelError(
                 f"scenario {option.name!r} changes the stages in the census. Use a post-breeding "
-                f"census."
+                "census."
             )
         return run
 
@@ -122,11 +123,14 @@ class Run:
 
     def censuses(self, block: int, observe: bool = False) -> Iterator[tuple[Array, Array | None]]:
         """For times 0 to `steps`: abundance (stages, replicates) and, if asked, the counts."""
-        span, plans, streams = self.span(block), self.plans, Streams(self.seed, block)
+        span = self.span(block)
+        plans = self.plans
+        streams = Streams(self.seed, block)
         plan, option = plans[0], self.scenario
         count = span.stop - span.start
         weather = Weather(plans, streams, count, self.steps, self.uncertainty)
-        demography, observer = Sampler(streams, "demography"), Sampler(streams, "observation")
+        demography = Sampler(streams, "demography")
+        observer = Sampler(streams, "observation")
         state = np.repeat(plan.widen(self.start), count, axis=1)
         counted = plan.census if len(plan.census) < plan.size else slice(None)
         for time in range(self.steps + 1):

@@ -112,10 +112,8 @@ def moments(
     steps = step_count(steps, 8 * size * (size + 1))
     mean = plan.widen(starting_abundance(model, initial, individuals))
     covariance, scope = np.zeros((plan.size, plan.size)), plan.scope(mean)
-    means, covariances = (
-        np.full((steps + 1, size), np.inf),
-        np.full((steps + 1, size, size), np.inf),
-    )
+    means = np.full((steps + 1, size), np.inf)
+    covariances = np.full((steps + 1, size, size), np.inf)
     notes = sampling_notes(model, individuals)
     if not individuals:
         notes.append("Demographic noise is off, so nothing varies. Give demographic=True for it.")
@@ -123,10 +121,8 @@ def moments(
         if mean.max() > 1e140:
             notes.append(f"The variance overflows at time {time}; from then the moments are inf.")
             break
-        means[time], covariances[time] = (
-            mean[plan.census, 0],
-            covariance[np.ix_(plan.census, plan.census)],
-        )
+        means[time] = mean[plan.census, 0]
+        covariances[time] = covariance[np.ix_(plan.census, plan.census)]
         if individuals:
             covariance = plan.kernel.covariance(mean, covariance, scope)
         mean = plan.kernel.mean(mean, scope)
@@ -179,7 +175,8 @@ def exact_extinction(
 
 def _fixed_point(plan: Plan) -> Array:
     """The chance that a line lasts for ever, by Newton's method, which is quick even at λ = 1."""
-    scope, lasting = plan.scope(np.zeros((plan.size, 1))), np.ones(plan.size)
+    scope = plan.scope(np.zeros((plan.size, 1)))
+    lasting = np.ones(plan.size)
     # Lines that cannot end would make the equations singular; they show within `size` steps.
     for _ in range(plan.size + 1):
         before = lasting

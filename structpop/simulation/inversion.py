@@ -68,11 +68,9 @@ class Inverse:
     @classmethod
     def page(cls, poisson: bool, rate: float, start: int, before: int) -> Inverse:
         """The rows from `start`, to follow `before` keys."""
-        counts, width, shift = (
-            np.arange(start, start + PAGE),
-            2**GUIDE_BITS,
-            np.uint64(_BITS - GUIDE_BITS),
-        )
+        counts = np.arange(start, start + PAGE)
+        width = 2**GUIDE_BITS
+        shift = np.uint64(_BITS - GUIDE_BITS)
         first, sums = _cumulative(poisson, rate, counts)
         inside = (sums > 0) & (sums < 2**_BITS)
         least, sizes = first + (sums == 0).sum(1), inside.sum(1)

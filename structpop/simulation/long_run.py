@@ -133,7 +133,9 @@ def stochastic_growth(
     >>> round(sp.stochastic_growth(model, rng=1).rate ** 2, 10)
     0.5
     """
-    model, seed, reach = as_model(model), seed_from(rng), critical_value(confidence(level))
+    model = as_model(model)
+    seed = seed_from(rng)
+    reach = critical_value(confidence(level))
     chains = Chains(model._projection(at), steps, seed, burn_in, horizon)
     notes = chain_notes(model, chains)
     if model._plan.varies or model._plan.timed:

@@ -46,7 +46,8 @@ def spectral_mimicry(values: Sequence[float], template: Sequence[float]) -> Arra
     >>> sp.simulation.spectral_mimicry([10, 20, 30], [0.5, 0.9, 0.1]).tolist()
     [20.0, 30.0, 10.0]
     """
-    given, ranks = np.array(series(values, "values")), np.array(series(template, "the template"))
+    given = np.array(series(values, "values"))
+    ranks = np.array(series(template, "the template"))
     if len(given) != len(ranks):
         raise DataError(
             f"there are {len(given)} values and {len(ranks)} in the template. Give as many of each."
@@ -103,7 +104,8 @@ def spectral_slope(values: Sequence[float], *, level: float = 0.95) -> Spectrum:
     """
     from scipy import stats
 
-    given, level = np.array(series(values, "the series", least=8)), confidence(level)
+    given = np.array(series(values, "the series", least=8))
+    level = confidence(level)
     # The highest frequency of an even series has another distribution, and is left out.
     kept = slice(1, (len(given) + 1) // 2)
     frequency = np.fft.rfftfreq(len(given))[kept]

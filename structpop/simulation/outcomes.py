@@ -98,7 +98,8 @@ def block_outcomes(run: Run, watch: Watch, block: int, every_time: bool = True) 
     """Simulate a block. Quantiles are taken at every time, or only at the end."""
     span, times = run.span(block), run.steps + 1
     count, shares = span.stop - span.start, np.array(watch.quantiles)
-    extinct, lowest = np.empty(times, dtype=np.int64), np.full(count, np.inf)
+    extinct = np.empty(times, dtype=np.int64)
+    lowest = np.full(count, np.inf)
     found = np.zeros((3, times if every_time else 1, len(shares)))
     paths = np.empty((min(count, _PATHS) if every_time else 0, times))
     for time, (state, _) in enumerate(run.censuses(block)):

@@ -58,7 +58,8 @@ def environments(plan: Plan) -> tuple[dict[str, Any], Array]:
     categories, variation = _categories(plan), plan.variation
     names = sorted({*variation.varying, *variation.correlated, *categories})
     budget = 2 ** int(np.clip(26 - 2 * math.log2(plan.size), 7, 14))
-    kinds, smooth = math.prod(map(len, categories.values())), len(names) - len(categories)
+    kinds = math.prod(map(len, categories.values()))
+    smooth = len(names) - len(categories)
     points = min(24, int((budget / kinds) ** (1 / max(smooth, 1))))
     if points >= (6 if smooth else 1) and categories.keys().isdisjoint(variation.correlated):
         nodes, masses = np.polynomial.hermite_e.hermegauss(points)
@@ -77,7 +78,8 @@ def environments(plan: Plan) -> tuple[dict[str, Any], Array]:
         from scipy.stats import qmc
 
         cube = qmc.Sobol(len(names), seed=0).random(budget)
-        scores, weights = ndtri(np.clip(cube.T, 1e-9, 1 - 1e-9)), np.ones(budget)
+        scores = ndtri(np.clip(cube.T, 1e-9, 1 - 1e-9))
+        weights = np.ones(budget)
     by_name = dict(zip(names, scores, strict=True))
     if mixed := variation.correlated:
         by_name.update(

@@ -88,10 +88,9 @@ class Risk(Result):
         return (
             f"The risk of falling below {format_value(self.threshold)} within "
             f"{duration(len(self.probability) - 1, self.step_years)} is "
-            f"{percent(self.probability[-1])} "
-            f"({self.level * 100:g}% interval {percent(self.lower[-1])} to "
-            f"{percent(self.upper[-1])}; "
-            f"{self.replicates:,} replicates, seed {self.seed})."
+            f"{percent(self.probability[-1])} ({self.level * 100:g}% interval "
+            f"{percent(self.lower[-1])} to {percent(self.upper[-1])}; {self.replicates:,} "
+            f"replicates, seed {self.seed})."
         )
 
     def table(self) -> Table:
@@ -144,7 +143,8 @@ def _posterior(
 
 def risk_notes(run: Run, watch: Watch) -> list[str]:
     """What a user must know about a run's risk."""
-    plan, notes = run.model._plan, sampling_notes(run.model, run.demographic)
+    plan = run.model._plan
+    notes = sampling_notes(run.model, run.demographic)
     if watch.weights @ run.start < watch.threshold:
         notes.append("The population starts below the threshold, so its risk is 1.")
     if watch.threshold == 0:

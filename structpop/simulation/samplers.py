@@ -33,7 +33,8 @@ class Budget:
 
     def allow(self, poisson: bool, rate: float, count: Array) -> int:
         """Enough rows for the bulk of these counts, as far as the budget goes."""
-        held, most = self.rows.get((poisson, rate), 0), most_rows(poisson, rate)
+        held = self.rows.get((poisson, rate), 0)
+        most = most_rows(poisson, rate)
         typical = float(count[:256].mean())
         wanted = min(most, PAGE * (int(2 * typical) // PAGE + 1)) if typical < 2 * most else 0
         if (
@@ -50,7 +51,9 @@ class Sampler:
     """One stream of exact draws; it implements `Draws`."""
 
     def __init__(self, streams: Streams, *name: str | int, budget: Budget | None = None) -> None:
-        self.streams, self.name, self.budget = streams, name, budget or Budget()
+        self.streams = streams
+        self.name = name
+        self.budget = budget or Budget()
         self.parts: dict[tuple[int, ...], Sampler] = {}
 
     @functools.cached_property

@@ -44,10 +44,8 @@ class SiteRisk(Result):
     step_years: float
 
     def summary(self) -> str:
-        worst, span = (
-            int(np.argmax(self.risk[:-1])),
-            duration(self.probability.shape[1] - 1, self.step_years),
-        )
+        worst = int(np.argmax(self.risk[:-1]))
+        span = duration(self.probability.shape[1] - 1, self.step_years)
         return (
             f"The risk of falling below {format_value(self.threshold)} within {span} is "
             f"{percent(self.risk[-1])} "

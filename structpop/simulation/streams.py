@@ -22,7 +22,7 @@ def seed_from(rng: Rng) -> int:
     if isinstance(rng, bool) or not isinstance(rng, int | np.integer) or rng < 0:
         raise ModelError(
             f"the seed (rng) is {rng!r:.40}; it must be a whole number from 0, or a NumPy "
-            f"Generator."
+            "Generator."
         )
     return int(rng)
 

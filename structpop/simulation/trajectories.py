@@ -117,7 +117,9 @@ class Simulation(Result):
 
 def _storage(run: Run, count: int) -> tuple[Array, Array | None]:
     """Arrays with replicates last, as the engine makes them."""
-    observation, times, size = run.model.observation, run.steps + 1, len(run.start)
+    observation = run.model.observation
+    times = run.steps + 1
+    size = len(run.start)
     abundance = np.empty((times, size, count), dtype=np.int64 if run.demographic else float)
     if observation is None:
         return abundance, None

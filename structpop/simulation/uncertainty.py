@@ -80,7 +80,8 @@ class GrowthInterval(Result):
 
 def _covariance(model: Model, names: list[str]) -> Array:
     """The covariance of the parameters' errors."""
-    variation, place = model._plan.variation, {name: i for i, name in enumerate(names)}
+    variation = model._plan.variation
+    place = {name: i for i, name in enumerate(names)}
     given: list[Any] = [model.parameters[name] for name in names]
     errors = np.array([p.se for p in given])
     matrix = np.diag(errors**2)
@@ -152,8 +153,10 @@ def growth_interval(
         raise ModelError("no rate is uncertain. Give a parameter an se: Parameter(mean, se=...).")
     found = sensitivity(model, at=at)
     names = [n for n in found.parameters if getattr(model.parameters[n], "se", 0) > 0]
-    slopes, rate = np.array([found.parameters[name] for name in names]), found.growth_rate
-    parts, notes = slopes * (_covariance(model, names) @ slopes), found.notes
+    slopes = np.array([found.parameters[name] for name in names])
+    rate = found.growth_rate
+    parts = slopes * (_covariance(model, names) @ slopes)
+    notes = found.notes
     error = math.sqrt(max(parts.sum(), 0)) if np.isfinite(parts).all() else math.nan
     fields: dict[str, Any] = {
         "contributions": dict(zip(names, (parts / (error**2 or np.inf)).tolist(), strict=True))
@@ -164,7 +167,8 @@ def growth_interval(
         if lower < 0:
             notes += ("The normal interval reaches below 0; use method='simulation'.",)
     else:
-        count, seed = whole(replicates, "replicates", 2, 1e8), seed_from(rng)
+        count = whole(replicates, "replicates", 2, 1e8)
+        seed = seed_from(rng)
         size = max(1, min(16384, 2**23 // model._plan.size**2))
         draws = np.concatenate(
             [
