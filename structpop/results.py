@@ -97,24 +97,24 @@ class Result:
         """The result in a sentence; empty where the tables say it all."""
         return ""
 
-    def tables(self) -> list[Table]:
+    def _tables(self) -> list[Table]:
         """The labelled tables that printing shows."""
-        return [self.table()]
+        return [self._table()]
 
-    def table(self) -> Table:
+    def _table(self) -> Table:
         """The main table, which `to_frame` and the writers give."""
-        return self.tables()[-1]
+        return self._tables()[-1]
 
     def to_text(self, *, notes: bool = True) -> str:
         """The summary, the tables and the notes as plain text."""
-        parts = [printable(self.summary()), *(table.to_text() for table in self.tables())]
+        parts = [printable(self.summary()), *(table.to_text() for table in self._tables())]
         if notes:
             parts.append("\n".join(printable(f"Note: {note}") for note in self.notes))
         return "\n\n".join(part for part in parts if part)
 
     def to_frame(self) -> pd.DataFrame:
         """The main table as a pandas data frame."""
-        return self.table().to_frame()
+        return self._table().to_frame()
 
     def to_dict(self) -> dict[str, Any]:
         """Every field as plain data that is valid JSON; nan and inf become None."""
@@ -124,11 +124,11 @@ class Result:
 
     def to_csv(self, path: PathLike) -> None:
         """Write the main table as CSV."""
-        write_csv(self.table(), path)
+        write_csv(self._table(), path)
 
     def to_excel(self, path: PathLike) -> None:
         """Write the main table as an .xlsx workbook."""
-        write_excel(self.table(), path)
+        write_excel(self._table(), path)
 
     def __repr__(self) -> str:
         return self.to_text()
@@ -136,4 +136,4 @@ class Result:
     def _repr_html_(self) -> str:
         summary = f"<p><strong>{html.escape(self.summary())}</strong></p>" if self.summary() else ""
         notes = "".join(f"<p>Note: {html.escape(note)}</p>" for note in self.notes)
-        return f"<div>{summary}{''.join(t.to_html() for t in self.tables())}{notes}</div>"
+        return f"<div>{summary}{''.join(t.to_html() for t in self._tables())}{notes}</div>"

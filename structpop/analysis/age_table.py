@@ -47,7 +47,7 @@ class LifeTable(Result):
     reproductive_value: Array
     step_years: float
 
-    def table(self) -> Table:
+    def _table(self) -> Table:
         columns = {name: getattr(self, name) for name in _COLUMNS}
         if self.step_years != 1:
             columns["age_years"] = self.age * self.step_years

@@ -55,7 +55,7 @@ class SecondDerivatives(Result):
     entry: tuple[int, int] | None
     entries: Array
 
-    def table(self) -> Table:
+    def _table(self) -> Table:
         other = (
             "itself"
             if self.entry is None
@@ -103,7 +103,7 @@ class ResponseCurve(Result):
     growth_rate: Array
     linear: Array
 
-    def table(self) -> Table:
+    def _table(self) -> Table:
         names = ("change", "value", "growth_rate", "linear")
         return Table.of(f"λ against {self.name}", {name: getattr(self, name) for name in names})
 

@@ -59,7 +59,7 @@ class Check(Result):
             return "No findings: every stage leads to every other, and the structure settles."
         return f"{len(self.findings)} finding{'s' * (len(self.findings) > 1)}."
 
-    def table(self) -> Table:
+    def _table(self) -> Table:
         columns = {
             "kind": [finding.kind for finding in self],
             "stages": [", ".join(finding.stages) for finding in self],

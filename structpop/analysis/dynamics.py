@@ -76,7 +76,7 @@ class Lyapunov(Result):
             what = "is chaotic" if self.exponent > 1e-3 else "has not settled into a short cycle"
         return f"The population {what} (Lyapunov exponent {self.exponent:.4g})."
 
-    def table(self) -> Table:
+    def _table(self) -> Table:
         names = ("exponent", "standard_error", "period")
         return Table.facts("Long run", {name: getattr(self, name) for name in names})
 
@@ -119,7 +119,7 @@ class Bifurcation(Result):
     exponent: Array
     period: Array
 
-    def table(self) -> Table:
+    def _table(self) -> Table:
         header = [self.parameter, "period", "exponent", "lowest", "highest"]
         columns = [self.values, self.period, self.exponent, self.total.min(1), self.total.max(1)]
         return Table("Long run (period 0: none up to 64)", header, columns)
@@ -165,7 +165,7 @@ class Recruitment(Result):
     following: Array
     path: Array
 
-    def table(self) -> Table:
+    def _table(self) -> Table:
         return Table.of("Recruitment curve", {"current": self.current, "following": self.following})
 
 

@@ -103,7 +103,7 @@ class Eigen(Result):
             f"{self.growth_rate:.5g})."
         )
 
-    def tables(self) -> list[Table]:
+    def _tables(self) -> list[Table]:
         facts = {
             "growth_rate": self.growth_rate,
             "damping_ratio": self.damping_ratio,

@@ -56,7 +56,7 @@ class Equilibria(Result):
         ]
         return f"The population has {' and '.join(found) or 'no equilibrium above 0'}."
 
-    def table(self) -> Table:
+    def _table(self) -> Table:
         names = ["total", "kind", "stable", "multiplier"]
         stages = self.stages if len(self.stages) > 1 else ()
         columns = [*(getattr(self, name) for name in names), *self.abundance.T[: len(stages)]]

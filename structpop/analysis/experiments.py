@@ -45,7 +45,7 @@ class Contributions(Result):
             f"{self.explained:.4g}{cause}."
         )
 
-    def tables(self) -> list[Table]:
+    def _tables(self) -> list[Table]:
         by_name = {
             "parameter": list(self.parameters),
             "contribution": list(self.parameters.values()),

@@ -60,7 +60,7 @@ class LifeCourse(Result):
     lifetime_reproduction: float
     lifetime_reproduction_variance: float
 
-    def tables(self) -> list[Table]:
+    def _tables(self) -> list[Table]:
         by_stage = {"stage": self.stages, **{name: getattr(self, name) for name in _BY_STAGE}}
         return [
             Table.facts("Life course", {name: getattr(self, name) for name in _SINGLE}),

@@ -50,10 +50,10 @@ class Overview(Result):
         tied = f" and {len(names) - 2} more alike" if len(names) > 2 else ""
         return f"{sentence}; growth is most sensitive to {' and '.join(names[:2])}{tied}."
 
-    def table(self) -> Table:
+    def _table(self) -> Table:
         """A row for each quantity, in tidy form."""
         rows: list[tuple[str, str, Any]] = []
-        for table in self.tables():
+        for table in self._tables():
             for name, column in zip(table.header[1:], table.columns[1:], strict=True):
                 for label, value in zip(table.columns[0], column, strict=True):
                     if table.header[0] == "quantity":
@@ -66,10 +66,10 @@ class Overview(Result):
                         )
         return Table("Analysis", ["quantity", "of", "value"], list(zip(*rows, strict=True)), 2)
 
-    def tables(self) -> list[Table]:
+    def _tables(self) -> list[Table]:
         tables = [
             Table.matrix("Projection matrix", self.eigen.stages, self.matrix),
-            *self.eigen.tables(),
+            *self.eigen._tables(),
         ]
         if names := list(self.elasticity.parameters):
             columns = {
@@ -79,8 +79,8 @@ class Overview(Result):
                 "elasticity": list(self.elasticity.parameters.values()),
             }
             tables.append(Table.of("By parameter", columns))
-        tables.append(self.elasticity.tables()[0])
-        return tables + (self.life_history.tables() if self.life_history else [])
+        tables.append(self.elasticity._tables()[0])
+        return tables + (self.life_history._tables() if self.life_history else [])
 
     def to_dict(self) -> dict[str, Any]:
         own = super().to_dict()

@@ -36,7 +36,7 @@ class Shares(Result):
             "elasticity)."
         )
 
-    def table(self) -> Table:
+    def _table(self) -> Table:
         return Table.of(
             f"Elasticity by {self.by}",
             {self.by: list(self.elasticities), "elasticity": list(self.elasticities.values())},

@@ -72,7 +72,7 @@ class Perturbation(Result):
             f"{' and '.join(names[:1] if tied else names)}{tied}."
         )
 
-    def tables(self) -> list[Table]:
+    def _tables(self) -> list[Table]:
         title = self.measure.capitalize()
         if self.entries.ndim == 3:
             return [

@@ -31,7 +31,7 @@ class Seasonal(Result):
     def summary(self) -> str:
         return f"Over the {len(self.stages)} seasons λ is {self.growth_rate:.5g}."
 
-    def table(self) -> Table:
+    def _table(self) -> Table:
         names = list(self.stages.values())
         rows = [
             (

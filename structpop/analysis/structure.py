@@ -31,10 +31,6 @@ class Structure:
         self.classes: list[Array] = sorted(groups, key=lambda group: group[0])
         self.label = labels
 
-    def is_cyclic(self, members: Array) -> bool:
-        """Whether a class has a cycle, if only a self-loop."""
-        return len(members) > 1 or bool(self.pattern[members[0], members[0]])
-
     def _reached(self, stages: Iterable[int], backwards: bool) -> Array:
         from scipy.sparse.csgraph import dijkstra
 

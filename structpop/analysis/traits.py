@@ -75,7 +75,7 @@ class LifeHistory(Result):
             name: getattr(self, name) * self.step_years for name in (*_TIMES, "life_expectancy")
         }
 
-    def tables(self) -> list[Table]:
+    def _tables(self) -> list[Table]:
         names = ("net_reproductive_rate", "maturity_probability", *_TIMES)
         facts = {name: getattr(self, name) for name in names}
         by_stage = {

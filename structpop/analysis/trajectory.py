@@ -51,7 +51,7 @@ class Trajectory(Result):
         """The sum over stages."""
         return np.asarray(self.abundance.sum(1))
 
-    def table(self) -> Table:
+    def _table(self) -> Table:
         values = np.column_stack([self.abundance, self.total])
         return Table.grid("Projected abundance", "time", self.time, [*self.stages, "total"], values)
 

@@ -70,7 +70,7 @@ class Transients(Result):
     path: Array
     envelope: Array
 
-    def table(self) -> Table:
+    def _table(self) -> Table:
         facts = {name: getattr(self, name) for name in (*_OWN, "damping_time")}
         for name in _BOUNDS:
             facts[name.replace("bounds", "lower")], facts[name.replace("bounds", "upper")] = (

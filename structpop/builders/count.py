@@ -87,7 +87,7 @@ def count_model(
         exponent = {"noise" if factors is None else "factor": number(spectrum, "spectrum")}
         options["environment"] = replace(environment, spectrum=exponent)
     texts = {name: formula.tree for name, formula in formulas.items()}
-    return Model(["N"], [p.renamed(texts) for p in processes], parameters=parameters, **options)
+    return Model(["N"], [p._renamed(texts) for p in processes], parameters=parameters, **options)
 
 
 def _check_law(law: Law, parameters: dict[str, Any], others: list[str]) -> None:
@@ -100,7 +100,7 @@ def _check_law(law: Law, parameters: dict[str, Any], others: list[str]) -> None:
         number(mean, f"parameter {name!r}", 0 if positive else float("-inf"))
         if name == "K" and mean == 0 and not law.ceiling:
             raise ModelError("parameter 'K' is 0; a carrying capacity must be above 0.")
-        if isinstance(value, Parameter) and value.distribution is None and value.is_random:
+        if isinstance(value, Parameter) and value.distribution is None and value._is_random:
             with located(f"parameter {name!r}"):
                 parameters[name] = replace(
                     value, distribution="lognormal" if positive else "normal"

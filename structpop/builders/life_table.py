@@ -16,7 +16,8 @@ from structpop.model.model import ModelOptions
 from structpop.model.validation import number
 from structpop.tables import Array
 
-AGE = ("age", "x", "agex", "ageclass", "ages", "ageyears", "agemonths", "agedays")
+_YEARS_IN = {"year": 1.0, "month": 1 / 12, "week": 7 / 365.25, "day": 1 / 365.25}
+AGE = ("age", "x", "agex", "ageclass", "ages", *(f"age{unit}s" for unit in _YEARS_IN))
 # Each quantity's symbols, and then its names in words.
 QUANTITIES = {
     "lx": (("lx", "nx"), ("survivorship", "survivors", "numberalive")),
@@ -104,8 +105,9 @@ def from_life_table(
             f"{found['mx']} at age 0 is {values['mx'][0]:g}, but newborns cannot breed. If the "
             "column counts the young born during the following step, move it down one row."
         )
-    if age and not math.isclose(width, 1):
-        options.setdefault("step_years", float(width))
+    unit = next((u for u in _YEARS_IN if u in str(age).lower()), "year")
+    if not math.isclose(years := float(width) * _YEARS_IN[unit], 1):
+        options.setdefault("step_years", years)
         notes.append(f"Ages rise by {width:g}, taken as {options['step_years']:g} years a step.")
     options["notes"] = notes
     return leslie(

@@ -84,7 +84,7 @@ def _environment(
     events, random = [], {}
     for site, model in models.items():
         own, variation, plan = model.environment, model._plan.variation, model._plan
-        extra = [*(event.event for event in own.catastrophes), *plan.chains]
+        extra = [*(event._event for event in own.catastrophes), *plan.chains]
         random[site] = {
             name: renames[site].get(name, f"{name}_{site}") for name in (*variation.varying, *extra)
         }
@@ -192,7 +192,7 @@ def from_sites(
         )
     parameters, renames = separate_parameters(models, apart)
     inner = {
-        site: [p.renamed(renames[site], f"_{site}") for p in m.processes]
+        site: [p._renamed(renames[site], f"_{site}") for p in m.processes]
         for site, m in models.items()
     }
     local = Sites(inner, first.all_stages)
@@ -234,5 +234,5 @@ def from_sites(
             "observation", replace(observation, detection=list(itertools.chain(*rates)))
         )
     return Model(
-        list(local.places), [local, *_dispersal(dispersal, names, list(local.places))], **kept
+        list(local._places), [local, *_dispersal(dispersal, names, list(local._places))], **kept
     )

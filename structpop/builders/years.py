@@ -51,7 +51,7 @@ def from_matrices(
     first = next(iter(models.values()))
     parameters, renames = separate_parameters(models)
     processes: dict[str, Sequence[Process]] = {
-        name: [process.renamed(renames[name]) for process in model.processes]
+        name: [process._renamed(renames[name]) for process in model.processes]
         for name, model in models.items()
     }
     chosen: Any = {"weights": weights, "transitions": transitions, "order": order, "start": start}
@@ -79,7 +79,7 @@ def from_seasons(
     (parameters, renames) = separate_parameters(models)
     first = next(iter(models.values()))
     processes = [
-        p.renamed(renames[name]) for name, model in models.items() for p in model.processes
+        p._renamed(renames[name]) for name, model in models.items() for p in model.processes
     ]
     kept = shared(models, ("environment", "source"), options)
     kept["parameters"] = parameters | dict(mapping(options.get("parameters"), "parameters"))

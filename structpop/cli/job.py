@@ -79,10 +79,10 @@ class Job:
 
             save_figure(result, self.plot, **figure)
         if self.out == "-":
-            stream_csv(table or result.table(), sys.stdout)
+            stream_csv(table or result._table(), sys.stdout)
             tell(result.summary())
         elif self.out:
-            write_tables([table or result.table()], self.out)
+            write_tables([table or result._table()], self.out)
         if self.as_json:
             print(json.dumps(result.to_dict(), allow_nan=False))
         elif self.out != "-":

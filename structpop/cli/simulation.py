@@ -41,7 +41,7 @@ def simulate(
             max_bytes=max_bytes,
             **options,
         )
-    job.deliver(result, result.table(wide=wide) if job.out else None)
+    job.deliver(result, result._table(wide=wide) if job.out else None)
 
 
 def risk(

@@ -43,15 +43,15 @@ class Assessment(Result):
         parts = (self.ranking, self.best, self.posterior, self.risk)
         return "\n".join(part.summary() for part in parts if part)
 
-    def table(self) -> Table:
-        return self.ranking.table()
+    def _table(self) -> Table:
+        return self.ranking._table()
 
-    def tables(self) -> list[Table]:
-        tables = [self.ranking.table(), *self.best.tables()]
+    def _tables(self) -> list[Table]:
+        tables = [self.ranking._table(), *self.best._tables()]
         tables += [
-            table for part in (self.posterior, self.diffusion) if part for table in part.tables()
+            table for part in (self.posterior, self.diffusion) if part for table in part._tables()
         ]
-        return tables + (self.risk.tables()[:2] if self.risk else [])
+        return tables + (self.risk._tables()[:2] if self.risk else [])
 
 
 def assess(

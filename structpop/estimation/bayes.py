@@ -74,7 +74,7 @@ class BayesFit(Result):
             f"{self.seed}.{state}"
         )
 
-    def table(self) -> Table:
+    def _table(self) -> Table:
         lower, upper = zip(*self.intervals.values(), strict=True)
         columns = {
             "parameter": list(self.parameters),
@@ -86,11 +86,11 @@ class BayesFit(Result):
         }
         return Table.of(f"Posterior, with {self.level * 100:g}% intervals", columns)
 
-    def tables(self) -> list[Table]:
+    def _tables(self) -> list[Table]:
         checks = self.prior_predictive, self.posterior_predictive
         columns = {key: [check[key] for check in checks] for key in ("coverage", "p_value")}
         return [
-            self.table(),
+            self._table(),
             Table.of("Predictive checks", {"from": ["prior", "posterior"], **columns}),
         ]
 

@@ -152,7 +152,7 @@ class Counts(Result):
     def __len__(self) -> int:
         return len(self.time)
 
-    def place(self, position: int) -> str:
+    def _place(self, position: int) -> str:
         """A row and its time, for a message."""
         return f"row {self._rows[position]} (time {self.time[position]:.10g})"
 
@@ -160,7 +160,7 @@ class Counts(Result):
         span = f"from {self.time[0]:.10g} to {self.time[-1]:.10g}"
         return f"{np.isfinite(self.count).sum():,} counts {span}."
 
-    def table(self) -> Table:
+    def _table(self) -> Table:
         names = ("time", "count", "standard_error", "removals")
         columns = {name: getattr(self, name) for name in names if getattr(self, name) is not None}
         return Table.of("Counts", columns | dict(self.covariates), labels=0)

@@ -46,7 +46,7 @@ class DiffusionFit(Result):
     """
 
     mu: float
-    mu_standard_error: float
+    mu_se: float
     mu_interval: tuple[float, float]
     sigma2: float
     sigma2_interval: tuple[float, float]
@@ -90,9 +90,7 @@ class DiffusionFit(Result):
         generator, freedom = np.random.default_rng(0), len(self.time) - 1
         if self.observation_variance is None:
             inflation = freedom / generator.chisquare(freedom, 1000)
-            mu = self.mu + self.mu_standard_error * np.sqrt(inflation) * generator.standard_normal(
-                1000
-            )
+            mu = self.mu + self.mu_se * np.sqrt(inflation) * generator.standard_normal(1000)
             sigma2 = self.sigma2 * inflation
         else:
             mu, sigma2 = self._bootstrap(1000, generator)
@@ -104,9 +102,9 @@ class DiffusionFit(Result):
                 self.mu, self.sigma2, self.observation_variance, count, generator
             )
         freedom = len(self.time) - 1
-        return generator.normal(
-            self.mu, self.mu_standard_error, count
-        ), self.sigma2 * generator.chisquare(freedom, count) / freedom
+        return generator.normal(self.mu, self.mu_se, count), self.sigma2 * generator.chisquare(
+            freedom, count
+        ) / freedom
 
     def risk(
         self,
@@ -153,7 +151,7 @@ class DiffusionFit(Result):
             f"{trend(math.exp(self.mu), self._counts.step_years)}{unclear}."
         )
 
-    def table(self) -> Table:
+    def _table(self) -> Table:
         lower, upper = zip(self.mu_interval, self.sigma2_interval, strict=True)
         columns = {
             "parameter": ["mu", "sigma2"],
@@ -163,10 +161,10 @@ class DiffusionFit(Result):
         }
         return Table.of(f"Diffusion model, with {self.level * 100:g}% intervals", columns)
 
-    def tables(self) -> list[Table]:
+    def _tables(self) -> list[Table]:
         names = ("observation_variance", "durbin_watson", "autocorrelation")
         facts = {name: getattr(self, name) for name in names if getattr(self, name) is not None}
-        return [self.table(), Table.facts("Diagnostics", facts | dict(self.change or {}))]
+        return [self._table(), Table.facts("Diagnostics", facts | dict(self.change or {}))]
 
 
 def _series(steps: Steps) -> tuple[Array, Array, Array]:
@@ -286,7 +284,7 @@ def fit_diffusion(
         notes.append("Those removed are added back, so mu is growth without removals.")
     return DiffusionFit(
         mu=mu,
-        mu_standard_error=error,
+        mu_se=error,
         mu_interval=(mu - reach, mu + reach),
         sigma2=sigma2,
         sigma2_interval=(interval[0], interval[1]),

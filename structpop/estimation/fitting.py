@@ -147,7 +147,7 @@ class Fit(Result):
         what = "counts" if self._likelihood.follows_path else "steps"
         return f"{self.law} with {self.error} error, on {self.observations} {what}."
 
-    def table(self) -> Table:
+    def _table(self) -> Table:
         lower, upper = zip(*self.intervals.values(), strict=True)
         columns = {"parameter": list(self.parameters), "estimate": list(self.parameters.values())}
         for name, field in (
@@ -161,9 +161,9 @@ class Fit(Result):
             columns | {"lower": lower, "upper": upper},
         )
 
-    def tables(self) -> list[Table]:
+    def _tables(self) -> list[Table]:
         names = ["sigma"] * self._likelihood.has_sigma + ["log_likelihood", "aic", "aicc", "bic"]
-        return [self.table(), Table.facts("Fit", {name: getattr(self, name) for name in names})]
+        return [self._table(), Table.facts("Fit", {name: getattr(self, name) for name in names})]
 
 
 def _choose(likelihood: Likelihood, notes: list[str]) -> Optimum:

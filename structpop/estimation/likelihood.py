@@ -87,7 +87,7 @@ class Likelihood:
         elapsed = (counts.time[rows] - counts.time[0]) / self.step
         for i in rows[(np.abs(elapsed - np.round(elapsed)) > 1e-6) | (elapsed > _LONGEST_PATH)]:
             raise DataError(
-                f"{counts.place(i)} is not a whole number of steps of {self.step:g}, up to "
+                f"{counts._place(i)} is not a whole number of steps of {self.step:g}, up to "
                 f"{_LONGEST_PATH:,}, from the first. Round the times."
             )
         self.time = counts.time[rows]
@@ -100,14 +100,14 @@ class Likelihood:
         if self.error == "poisson":
             for i in rows[self.response % 1 != 0]:
                 raise DataError(
-                    f"the count in {counts.place(i)} is {counts.count[i]:g}, but Poisson counts "
+                    f"the count in {counts._place(i)} is {counts.count[i]:g}, but Poisson counts "
                     "are whole. Use error 'observation'."
                 )
         elif counts.standard_error is not None and np.isfinite(counts.standard_error).any():
             self.spread = counts.standard_error[rows]
             for i in rows[~(self.spread > 0)]:
                 raise DataError(
-                    f"the standard error in {counts.place(i)} is missing or 0. Give it, or remove "
+                    f"the standard error in {counts._place(i)} is missing or 0. Give it, or remove "
                     "the column to have one fitted."
                 )
         return starts, 0
@@ -126,7 +126,7 @@ class Likelihood:
         for time in times[np.isnan(found)]:
             rows = np.flatnonzero(np.isclose(self.counts.time, time, rtol=0))
             where = (
-                f"in {self.counts.place(rows[0])}"
+                f"in {self.counts._place(rows[0])}"
                 if len(rows)
                 else f"at time {time:.10g}, which has no row"
             )

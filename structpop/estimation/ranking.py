@@ -47,7 +47,7 @@ class Ranking(Result):
             f"The best law by {criterion} is {self.names[0]} (weight {self.weight[0]:.2f}){rest}."
         )
 
-    def table(self) -> Table:
+    def _table(self) -> Table:
         columns = {
             "law": self.names,
             "parameters": self.parameter_count,

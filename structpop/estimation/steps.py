@@ -49,7 +49,7 @@ class Steps:
         known = np.flatnonzero(np.isfinite(counts.count))
         for i in np.flatnonzero(np.diff(counts.time[known]) == 0):
             raise DataError(
-                f"{counts.place(known[i])} and {counts.place(known[i + 1])} are duplicate times, "
+                f"{counts._place(known[i])} and {counts._place(known[i + 1])} are duplicate times, "
                 "but a process model takes each count as the true size. Keep one, average them, or "
                 "fit with error 'observation' or 'poisson'."
             )
@@ -82,7 +82,7 @@ class Steps:
             return np.zeros(len(self))
         for i in self.first[np.isnan(self.counts.removals[self.first])]:
             raise DataError(
-                f"the removals in {self.counts.place(i)} are missing. Give a number, or 0."
+                f"the removals in {self.counts._place(i)} are missing. Give a number, or 0."
             )
         before = np.r_[0, np.nancumsum(self.counts.removals)]
         return np.asarray(before[self.second] - before[self.first])
@@ -92,7 +92,7 @@ class Steps:
         before, after = self.counts.count[self.first], self.counts.count[self.second] + self.removed
         for i in np.sort(np.r_[self.first[before == 0], self.second[after == 0]]):
             raise DataError(
-                f"the count in {self.counts.place(i)} is 0, which has no logarithm. Exclude the "
+                f"the count in {self.counts._place(i)} is 0, which has no logarithm. Exclude the "
                 "steps into and out of it, write NA if it was not a true 0, or fit with error "
                 "'poisson' or 'additive'."
             )
@@ -104,7 +104,7 @@ def refuse_constant(counts: Counts) -> None:
     values = counts.count[np.isfinite(counts.count)]
     if len(values) > 1 and np.ptp(values) == 0:
         raise DataError(
-            f"the series is constant: every count from {counts.place(0)} on is {values[0]:g}, so "
+            f"the series is constant: every count from {counts._place(0)} on is {values[0]:g}, so "
             "there is nothing to fit. Check that the right column is the count."
         )
 

@@ -36,7 +36,7 @@ class Bootstrap(Result):
     seed: int
     _labels: tuple[str, ...]
 
-    def table(self) -> Table:
+    def _table(self) -> Table:
         columns = {
             name: np.ravel(getattr(self, name))
             for name in ("estimate", "standard_error", "lower", "upper")
@@ -192,7 +192,7 @@ class Transitions(Result):
     def summary(self) -> str:
         return f"From {self.fate_counts.sum():,} records, λ is {eigen(self.model).growth_rate:.4f}."
 
-    def tables(self) -> list[Table]:
+    def _tables(self) -> list[Table]:
         matrices = [
             Table.matrix(name.capitalize(), self.stages, getattr(self, name))
             for name in ("survival", "fecundity")

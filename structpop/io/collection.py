@@ -12,6 +12,7 @@ import numpy as np
 
 from structpop.analysis import eigen, life_history
 from structpop.analysis.cohort import fundamental_matrix
+from structpop.analysis.eigenanalysis import per_year
 from structpop.builders import from_matrix
 from structpop.errors import DataError, located, unknown
 from structpop.model import Model
@@ -113,10 +114,7 @@ class Record:
             growth = eigen(self.matrix)
             found |= {"growth_rate": growth.growth_rate, "damping_ratio": growth.damping_ratio}
             if not math.isnan(self.step_years):
-                with np.errstate(over="ignore"):
-                    found["annual_growth_rate"] = float(
-                        np.power(growth.growth_rate, 1 / self.step_years)
-                    )
+                found["annual_growth_rate"] = float(per_year(growth.growth_rate, self.step_years))
         if "U" not in self.faults and self.survival is not None:
             found["life_expectancy"] = float(fundamental_matrix(self.survival)[:, 0].sum())
         if not self.faults:
@@ -137,7 +135,7 @@ class Collection(Result):
     _records: tuple[Record, ...]
 
     @classmethod
-    def of(cls, metadata: pd.DataFrame, records: list[Record]) -> Collection:
+    def _of(cls, metadata: pd.DataFrame, records: list[Record]) -> Collection:
         """A collection from a row of metadata for each record."""
         notes = (
             "Times are in steps, and life expectancy is from the first stage. A trait is nan "
@@ -168,7 +166,7 @@ class Collection(Result):
         if hasattr(which, "fillna"):
             which = which.fillna(False).tolist()
         rows = np.arange(len(self))[which]
-        return self.of(self._metadata.iloc[rows], [self._records[i] for i in rows])
+        return self._of(self._metadata.iloc[rows], [self._records[i] for i in rows])
 
     def filter(
         self, query: str | None = None, *, flagged: bool | None = None, **equal: Any
@@ -207,7 +205,7 @@ class Collection(Result):
         flagged = sum(map(bool, self.flags))
         return f"{len(self):,} matrices of {species:,} species; {flagged:,} are flagged."
 
-    def table(self) -> Table:
+    def _table(self) -> Table:
         records = self._records
         columns: dict[str, Any] = {
             "record": self._metadata.index.tolist(),
@@ -218,7 +216,7 @@ class Collection(Result):
             columns[name] = [record.traits[name] for record in records]
         return Table.of("Records", columns | {"flags": ["; ".join(flags) for flags in self.flags]})
 
-    def tables(self) -> list[Table]:
+    def _tables(self) -> list[Table]:
         columns = {
             "record": self._metadata.index.tolist(),
             "species": [r.name for r in self._records],
@@ -228,7 +226,7 @@ class Collection(Result):
         ]
 
     def to_dict(self) -> dict[str, Any]:
-        table = self.table()
+        table = self._table()
         return dict(plain(dict(zip(table.header, table.columns, strict=True)))) | {
             "notes": list(self.notes)
         }

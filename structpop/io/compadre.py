@@ -118,7 +118,7 @@ def read_compadre(path: PathLike) -> Collection:
             if not len(metadata) == len(matrices) == len(classes):
                 raise DataError("its metadata and matrices differ in number. Download it again.")
             metadata = metadata.reset_index(drop=True).rename(columns=str)
-            return Collection.of(
+            return Collection._of(
                 metadata, list(map(_record, matrices, classes, metadata.to_dict("records")))
             )
         raise DataError(

@@ -184,12 +184,6 @@ def _life_table(records: Records, how: dict[str, Any], options: dict[str, Any]) 
             )
     if age:
         columns[age] = [label.replace(",", ".") for label in records.labels(age)]
-        if unit := re.search(r"month|week|day", age.lower()):
-            days = {"month": 30.4375, "week": 7, "day": 1}[unit[0]]
-            first, second = (
-                float(re.findall(r"[\d.]+|$", a)[0] or 0) for a in (columns[age] * 2)[:2]
-            )
-            options = {"step_years": (second - first) * days / 365.25} | options
     return {"": from_life_table(columns, census=how.get("census") or "post-breeding", **options)}
 
 

@@ -41,7 +41,7 @@ def _data(value: Any, stages: Sequence[str]) -> Any:
         stages = value.stages if isinstance(value, Sites) else stages
         return {"kind": value.kind, **_fields(value, stages)}
     if isinstance(value, Parameter):
-        return value.given()
+        return value._given()
     if dataclasses.is_dataclass(value):
         fields = _fields(value, stages)
         return fields["values"] if isinstance(value, Covariate) and len(fields) == 1 else fields

@@ -44,7 +44,7 @@ class Allocation(Result):
             f"{self.baseline:.4g} to {self.value:.4g}."
         )
 
-    def table(self) -> Table:
+    def _table(self) -> Table:
         columns = {"action": list(self.spending), "spending": list(self.spending.values())}
         return Table.of("Budget", columns | {"effort": list(self.effort.values())})
 
@@ -63,7 +63,7 @@ def _scaled_process(process: Process, effort: float) -> Process:
             f"a {process.kind} cannot be bought in part. Use rates, removals and releases."
         )
     return replace(
-        process, **{name: _times(getattr(process, name), effort) for name in process.rate_fields}
+        process, **{name: _times(getattr(process, name), effort) for name in process._rate_fields}
     )
 
 
@@ -76,7 +76,7 @@ def _in_part(action: Scenario, effort: float, model: Model) -> Scenario:
     events = {event.name: event.probability for event in model.environment.catastrophes}
     spread = action.variability
     with located(f"scenario {action.name!r}"):
-        if not action.is_permanent or not all(
+        if not action._is_permanent or not all(
             isinstance(v, float) for v in (action.catastrophes or {}).values()
         ):
             raise ModelError(

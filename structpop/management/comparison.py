@@ -129,12 +129,12 @@ class Comparison(Result):
             f"{percent(self.risk[best])}{doubt}."
         )
 
-    def table(self) -> Table:
+    def _table(self) -> Table:
         return Table.of(
             "Options", {"scenario": self.names, **{name: getattr(self, name) for name in _COLUMNS}}
         )
 
-    def ranked(self, title: str, columns: Sequence[str]) -> Table:
+    def _ranked(self, title: str, columns: Sequence[str]) -> Table:
         """Some columns with the best option first, leaving out those that are all nan."""
         order = [self.names.index(name) for name in self.ranking]
         shown = {
@@ -144,15 +144,15 @@ class Comparison(Result):
         }
         return Table.of(title, {"scenario": self.ranking, **shown})
 
-    def tables(self) -> list[Table]:
+    def _tables(self) -> list[Table]:
         tables = [
-            self.ranked(
+            self._ranked(
                 f"Risk, the best option first ({self.replicates:,} replicates, seed {self.seed})",
                 _COLUMNS[3:8],
             ),
-            self.ranked("Growth", _COLUMNS[:3]),
-            self.ranked("Abundance", _COLUMNS[8:10] + _COLUMNS[11:13]),
-            self.ranked("Choice", _COLUMNS[13:]),
+            self._ranked("Growth", _COLUMNS[:3]),
+            self._ranked("Abundance", _COLUMNS[8:10] + _COLUMNS[11:13]),
+            self._ranked("Choice", _COLUMNS[13:]),
         ]
         return [table for table in tables if len(table.header) > 1]
 
@@ -261,7 +261,7 @@ def compare(
         notes.append(
             "No parameter is uncertain (se), so there is no probability of being the best."
         )
-    if timed := [option.name for option in options if not option.is_permanent]:
+    if timed := [option.name for option in options if not option._is_permanent]:
         notes.append(f"The growth rates of {listing(timed)} are those while it acts.")
     with np.errstate(divide="ignore", invalid="ignore"):
         gain = 0.0 - differences[:, 0] / cost

@@ -32,7 +32,7 @@ class Sweep(Result):
     standard_error: Array
     seed: int | None
 
-    def table(self) -> Table:
+    def _table(self) -> Table:
         axes = [axis.ravel() for axis in np.meshgrid(*self.grid.values(), indexing="ij")]
         errors = [self.standard_error.ravel()] * (self.seed is not None)
         header = [*self.grid, self.quantity, *["standard_error"] * len(errors)]

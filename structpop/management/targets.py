@@ -58,7 +58,7 @@ class Solution(Result):
         error = f" (standard error {self.standard_error:.2g})" if self.standard_error else ""
         return f"For {goal}, {self.name} is {format_value(self.value)}{error}."
 
-    def table(self) -> Table:
+    def _table(self) -> Table:
         names = ("value", "standard_error", "target", "achieved", "nearest_value", "seed")
         return Table.facts(
             "Solution",

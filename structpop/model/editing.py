@@ -52,7 +52,19 @@ def cell_of(key: str, stages: Sequence[str]) -> Cell | None:
 
 def rewritten(processes: Sequence[Process], change: Callable[[Process], Process]) -> list[Process]:
     """The processes with a change made to each, and to those inside them."""
-    return [change(p.with_inner(lambda inner: rewritten(inner, change))) for p in processes]
+    return [change(p._with_inner(lambda inner: rewritten(inner, change))) for p in processes]
+
+
+def every_process(processes: Sequence[Process]) -> list[Process]:
+    """The processes, and those inside them."""
+    found: list[Process] = []
+
+    def note(process: Process) -> Process:
+        found.append(process)
+        return process
+
+    rewritten(processes, note)
+    return found
 
 
 def _at_site(
@@ -61,7 +73,7 @@ def _at_site(
     """If these are stages of one site, the processes with an edit made to that site's own."""
     for place, process in enumerate(processes):
         if isinstance(process, Sites):
-            sites, local = zip(*(process.places[name] for name in names), strict=True)
+            sites, local = zip(*(process._places[name] for name in names), strict=True)
             if len(set(sites)) > 1:
                 raise ModelError(
                     "a cell between sites is dispersal. Give it a parameter, and change that."
@@ -87,12 +99,15 @@ def with_cell(
         processes, cell[:2], lambda inner, _, a, b: with_cell(inner, (a, b, kind), slope, intercept)
     ):
         return local
-    cycles = []
+    if not any(isinstance(process, LifeCycle) for process in every_process(processes)):
+        raise ModelError(
+            "this model's cells are products of its processes. Change one of its parameters "
+            "instead."
+        )
 
     def change(process: Process) -> Process:
         if not isinstance(process, LifeCycle):
             return process
-        cycles.append(process)
         arrows = list(process.arrows())
         hit = [a for a in arrows if a[:2] == (source, target) and kind in (None, a.kind)]
         bare = any(arrow.kind == KINDS[-1] for arrow in arrows)
@@ -110,13 +125,7 @@ def with_cell(
         changed = [arrow._replace(rate=_affine(arrow.rate, slope, intercept)) for arrow in hit]
         return LifeCycle.from_arrows(process.stages, [a for a in arrows if a not in hit] + changed)
 
-    result = rewritten(processes, change)
-    if not cycles:
-        raise ModelError(
-            "this model's cells are products of its processes. Change one of its parameters "
-            "instead."
-        )
-    return result
+    return rewritten(processes, change)
 
 
 def with_less_mortality(
@@ -125,6 +134,8 @@ def with_less_mortality(
     """A share of a stage's deaths is prevented; the survivors' fates keep their proportions."""
     if local := _at_site(processes, [stage], functools.partial(with_less_mortality, share=share)):
         return local
+    if not any(isinstance(process, Survival | LifeCycle) for process in every_process(processes)):
+        raise ModelError(f"stage {stage!r} has no survival to raise. Change a parameter instead.")
 
     def change(process: Process) -> Process:
         if isinstance(process, Survival):
@@ -162,7 +173,7 @@ def with_scaled_years(process: Process, factor: float) -> Process:
     grids = np.zeros((len(cycles), len(KINDS), len(stages), len(stages)))
     for grid, cycle in zip(grids, cycles, strict=True):
         np.add.at(grid, tuple(cycle.flows[::-1]), cycle.numbers)
-    mean = np.tensordot(process.chain.weights, grids, 1)
+    mean = np.tensordot(process._chain.weights, grids, 1)
     moved = (
         {k: g for k, g in zip(KINDS, factor * grid + (1 - factor) * mean, strict=True) if g.any()}
         for grid in grids

@@ -68,13 +68,13 @@ class Covariate(Frozen):
         choice(self.beyond, "value of beyond", ("error", "hold", "repeat", "resample"))
 
     @property
-    def last_time(self) -> int:
+    def _last_time(self) -> int:
         """The last time for which a value is given."""
         return len(self.values) - 1 - self.start
 
-    def at(self, time: int) -> float:
+    def _at(self, time: int) -> float:
         """The value at a time; the mean where it would be drawn at random."""
-        if time <= self.last_time or self.beyond == "repeat":
+        if time <= self._last_time or self.beyond == "repeat":
             return self.values[(time + self.start) % len(self.values)]
         return self.values[-1] if self.beyond == "hold" else float(np.mean(self.values))
 
@@ -120,23 +120,23 @@ class Catastrophe(Frozen):
             )
 
     @property
-    def event(self) -> str:
+    def _event(self) -> str:
         """The name of the value that is 1 in a step when it strikes, and otherwise 0."""
         return f"event:{self.name}"
 
-    def applied(self, parameter: str, tree: Node) -> Node:
+    def _applied(self, parameter: str, tree: Node) -> Node:
         """A parameter's formula, with this event's factor on it."""
-        return ("*", tree, ("+", 1.0, ("*", self.event, self.multiply[parameter] - 1.0)))
+        return ("*", tree, ("+", 1.0, ("*", self._event, self.multiply[parameter] - 1.0)))
 
-    def bind(self, binding: Binding) -> Kernel:
+    def _bind(self, binding: Binding) -> Kernel:
         """The kernel of its effect on abundance."""
         factors = amounts(self.abundance, binding.stages, f"catastrophe {self.name!r}", 1.0)
         flows = []
         for i, factor in enumerate(factors.tolist()):
-            lost = product(Formula(self.event), max(1.0 - factor, 0.0))
+            lost = product(Formula(self._event), max(1.0 - factor, 0.0))
             flows.append((i, i, SURVIVAL, complement(lost)))
             if factor > 1:
-                flows.append((i, i, FECUNDITY, combine("*", self.event, factor - 1.0)))
+                flows.append((i, i, FECUNDITY, combine("*", self._event, factor - 1.0)))
         return Flows.of(binding, flows)
 
 

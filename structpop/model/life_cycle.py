@@ -145,11 +145,11 @@ class LifeCycle(Process):
             value = self.formulas.get(i, float(self.numbers[i]))
             yield Arrow(self.stages[source], self.stages[target], value, KINDS[kind])
 
-    def renamed(self, names: Mapping[str, str], suffix: str = "") -> LifeCycle:
+    def _renamed(self, names: Mapping[str, str], suffix: str = "") -> LifeCycle:
         formulas = FrozenMap(renaming(names)(self.formulas))
         return LifeCycle(self.stages, self.flows, self.numbers, formulas)
 
-    def bind(self, binding: Binding) -> Kernel:
+    def _bind(self, binding: Binding) -> Kernel:
         rows = np.array([binding.row(stage, "the life cycle") for stage in self.stages])
         source, target, kind = rows[self.flows[0]], rows[self.flows[1]], self.flows[2]
         formulas = {

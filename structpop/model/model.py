@@ -191,7 +191,7 @@ class Model(Frozen):
             old = parameters[name]
             if isinstance(old, Parameter) and not isinstance(value, Parameter):
                 with located(f"parameter {name!r}"):
-                    value = old.centred(valid.number(value, "its value"))
+                    value = old._centred(valid.number(value, "its value"))
             parameters[name] = value
         return self.replace(parameters=parameters)
 
@@ -210,7 +210,7 @@ class Model(Frozen):
         """The model as it is while a scenario acts. For its start and end, see `simulate`."""
         scenario = self.scenario(scenario)
         with located(f"scenario {scenario.name!r}"):
-            return self.replace(**scenario.changes(self), scenarios=())
+            return self.replace(**scenario._changes(self), scenarios=())
 
     def with_census(self, census: str, *, initial: Initial | None = None) -> Model:
         """The same life cycle counted ``"pre-breeding"`` or ``"post-breeding"``.

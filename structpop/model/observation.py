@@ -50,7 +50,7 @@ class Observation(Frozen):
     def _largest(self) -> float:
         return 1.0 if self.distribution == "binomial" else math.inf
 
-    def bind(self, binding: Binding, census: Sequence[str]) -> list[Quantity]:
+    def _bind(self, binding: Binding, census: Sequence[str]) -> list[Quantity]:
         """The detection rate of each stage in the census."""
         rates = [
             binding.quantity(value, f"detection of stage {stage!r}", self._largest)

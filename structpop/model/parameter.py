@@ -76,7 +76,7 @@ class Parameter(Frozen):
         for name, needs in (("stretched_beta", "bounds"), ("resample", "values")):
             if (self.distribution == name) != (getattr(self, needs) is not None):
                 raise ModelError(f"distribution {name!r} goes with {needs}. Give both or neither.")
-        if self.distribution is not None and self.is_random:
+        if self.distribution is not None and self._is_random:
             DISTRIBUTIONS[self.distribution].check(self)
 
     def _take_sample(self, name: str, spread: str) -> None:
@@ -93,11 +93,11 @@ class Parameter(Frozen):
         self._store(**{name: sample})
 
     @property
-    def is_random(self) -> bool:
+    def _is_random(self) -> bool:
         """Whether it differs between steps or replicates."""
         return self.sd > 0 or self.se > 0
 
-    def mapped(self, slope: float, intercept: float) -> Parameter:
+    def _mapped(self, slope: float, intercept: float) -> Parameter:
         """The parameter slope × x + intercept. Bounds and the distribution stay."""
 
         def moved(sample: Sequence[float] | None) -> list[float] | None:
@@ -112,19 +112,19 @@ class Parameter(Frozen):
             draws=moved(self.draws),
         )
 
-    def centred(self, mean: float) -> Parameter:
+    def _centred(self, mean: float) -> Parameter:
         """Another mean with the same spread; a sample that would turn negative is scaled."""
         sample = [*(self.values or ()), *(self.draws or ())]
         if sample and min(sample) > 0 and mean >= 0 > min(sample) + mean - self.mean:
-            return replace(self.mapped(mean / self.mean, 0.0), mean=mean)
-        return replace(self.mapped(1.0, mean - self.mean), mean=mean)
+            return replace(self._mapped(mean / self.mean, 0.0), mean=mean)
+        return replace(self._mapped(1.0, mean - self.mean), mean=mean)
 
-    def spread(self, factor: float) -> Parameter:
+    def _spread(self, factor: float) -> Parameter:
         """The parameter with its variation between steps scaled."""
         values = self.values and [self.mean + factor * (x - self.mean) for x in self.values]
         return replace(self, sd=factor * self.sd, values=values)
 
-    def given(self) -> dict[str, Any]:
+    def _given(self) -> dict[str, Any]:
         """The arguments that make this parameter."""
         implied = {"mean", "sd"} if self.values else set()
         implied |= {"mean", "se"} if self.draws else set()
@@ -137,7 +137,7 @@ class Parameter(Frozen):
     def __repr__(self) -> str:
         shown = (
             f"{k}=<{len(v)} numbers>" if k in ("values", "draws") else f"{k}={v!r}"
-            for k, v in self.given().items()
+            for k, v in self._given().items()
         )
         return f"Parameter({', '.join(shown)})"
 

@@ -45,17 +45,17 @@ class Plan:
         fixed = {
             name: self.means[name]
             for name, p in parameters.items()
-            if not (isinstance(p, Parameter) and p.is_random)
+            if not (isinstance(p, Parameter) and p._is_random)
         }
         _refuse_clashes(stages, parameters, environment.covariates)
         for name, covariate in environment.covariates.items():
             self.means[name] = self.means[lagged(name)] = float(np.mean(covariate.values))
         self.means |= {"t": 0.0, MATCHED_RATE: 1.0}
-        self.means |= {event.event: event.probability for event in environment.catastrophes}
+        self.means |= {event._event: event.probability for event in environment.catastrophes}
         changing = frozenset(self.means) - fixed.keys()
         binding = Binding(stages, fixed, changing, _struck(parameters, environment))
         self.abundances = binding.abundances
-        self.kernel = self._bind(processes, binding)
+        self.kernel = self._chain(processes, binding)
         _refuse_clashes(binding.noises, parameters, environment.covariates)
         self.means |= dict.fromkeys(binding.noises, 0.0)
         self.chains, self.roles = binding.chains, binding.roles
@@ -77,7 +77,7 @@ class Plan:
         }
         self.timed = "t" in self.names or bool(self.covariates)
 
-        self.detection = observation.bind(binding, self.stages) if observation else []
+        self.detection = observation._bind(binding, self.stages) if observation else []
         self.all_names = frozenset(name for formula, _ in binding.uses for name in formula.names)
         if hidden := sorted(binding.stages_used - {"", *self.stages}):
             raise ModelError(
@@ -95,12 +95,12 @@ class Plan:
             self._match_growth_rate()
         self._check_means()
 
-    def _bind(self, processes: Sequence[Process], binding: Binding) -> Chain:
-        kernels = [process.bind(binding) for process in processes]
+    def _chain(self, processes: Sequence[Process], binding: Binding) -> Chain:
+        kernels = [process._bind(binding) for process in processes]
         end = len(kernels)
         while end and isinstance(processes[end - 1], Ceiling):
             end -= 1
-        events = [e.bind(binding) for e in self.environment.catastrophes if e.abundance != 1]
+        events = [e._bind(binding) for e in self.environment.catastrophes if e.abundance != 1]
         # A stream goes by the kind of process, so each keeps its own when others are added.
         kinds = [process.kind for process in processes]
         kinds[end:end] = ["catastrophe"] * len(events)
@@ -129,8 +129,8 @@ class Plan:
         """What is known ahead of the step that starts at this time; step −1 leads to time 0."""
         values: dict[str, Any] = {"t": float(step)}
         for name, covariate in self.environment.covariates.items():
-            values[name] = covariate.at(step + 1)
-            values[lagged(name)] = covariate.at(max(step, 0))
+            values[name] = covariate._at(step + 1)
+            values[lagged(name)] = covariate._at(max(step, 0))
         for key, chain in self.chains.items():
             if chain.order is not None:
                 values[key] = chain.order[step % len(chain.order)]
@@ -142,9 +142,9 @@ class Plan:
             needed = (
                 steps if name in self.all_names else (steps - 1) * (lagged(name) in self.all_names)
             )
-            if covariate.beyond == "error" and needed > covariate.last_time:
+            if covariate.beyond == "error" and needed > covariate._last_time:
                 raise ModelError(
-                    f"covariate {name!r} has values for times 0 to {covariate.last_time}, but "
+                    f"covariate {name!r} has values for times 0 to {covariate._last_time}, but "
                     f"{steps} steps need them up to {needed}. Lengthen it, or set beyond to "
                     "'hold', 'repeat' or 'resample'."
                 )
@@ -171,7 +171,7 @@ class Plan:
 
     def _check_means(self) -> None:
         """Check the rates that depend on parameters alone, in ordinary and in extreme years."""
-        ordinary = {event.event: 0.0 for event in self.environment.catastrophes}
+        ordinary = {event._event: 0.0 for event in self.environment.catastrophes}
         flows = [k for k in self.kernel.walk() if isinstance(k, Flows) and k.changing]
         scope = self.scope(np.zeros((self.size, 1)), ordinary)
         for kernel in flows:
@@ -179,7 +179,7 @@ class Plan:
         for event in self.environment.catastrophes:
             with located(f"catastrophe {event.name!r}"):
                 for kernel in flows:
-                    kernel.check(self.scope(scope.state, ordinary | {event.event: 1.0}))
+                    kernel.check(self.scope(scope.state, ordinary | {event._event: 1.0}))
         for rate in self.detection:
             if rate.formula.names <= self.means.keys():
                 rate(scope)
@@ -205,5 +205,5 @@ def _struck(parameters: Mapping[str, Any], environment: Environment) -> dict[str
                 raise ModelError(
                     f"catastrophe {event.name!r}: {unknown('parameter', name, parameters)}"
                 )
-            trees[name] = event.applied(name, trees.get(name, name))
+            trees[name] = event._applied(name, trees.get(name, name))
     return trees

@@ -27,20 +27,20 @@ class Process(Frozen, ABC):
     """One thing that happens to a population during a step, as plain data."""
 
     kind: ClassVar[str]  # its name in a model file
-    rate_fields: ClassVar[tuple[str, ...]] = ()  # the fields that may hold formulas
+    _rate_fields: ClassVar[tuple[str, ...]] = ()  # the fields that may hold formulas
 
     @abstractmethod
-    def bind(self, binding: Binding) -> Kernel:
+    def _bind(self, binding: Binding) -> Kernel:
         """Check the process against a model's stages and names, and make its kernel."""
 
-    def with_inner(self, change: Callable[[Sequence[Process]], Sequence[Process]]) -> Self:
+    def _with_inner(self, change: Callable[[Sequence[Process]], Sequence[Process]]) -> Self:
         """The process with a change made to each list of processes inside it."""
         return self
 
-    def renamed(self, names: Mapping[str, Any], suffix: str = "") -> Self:
+    def _renamed(self, names: Mapping[str, Any], suffix: str = "") -> Self:
         """The process with other names in its formulas; `suffix` marks its own random draws."""
         rename = renaming(names)
-        return dataclasses.replace(self, **{f: rename(getattr(self, f)) for f in self.rate_fields})
+        return dataclasses.replace(self, **{f: rename(getattr(self, f)) for f in self._rate_fields})
 
 
 def process_list(value: Any) -> tuple[Process, ...]:

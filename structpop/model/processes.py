@@ -54,12 +54,12 @@ class Survival(Process):
     rate: StageRates
 
     kind = "survival"
-    rate_fields = ("rate",)
+    _rate_fields = ("rate",)
 
     def __post_init__(self) -> None:
         self._store(rate=stage_rates(self.rate, "survival", 1))
 
-    def bind(self, binding: Binding) -> Kernel:
+    def _bind(self, binding: Binding) -> Kernel:
         rates = zip(binding.stages, by_stage(self.rate, binding.stages, "survival"), strict=True)
         return Flows.of(
             binding,
@@ -97,7 +97,7 @@ class Ageing(Process):
             distinct([stage for ladder in ladders for stage in ladder])
             self._store(stages=ladders)
 
-    def bind(self, binding: Binding) -> Kernel:
+    def _bind(self, binding: Binding) -> Kernel:
         moves = {
             binding.row(younger, "ageing"): binding.row(older, "ageing")
             for ladder in self.stages or [binding.stages]
@@ -126,7 +126,7 @@ class Transition(Process):
     rate: Mapping[Any, Any]
 
     kind = "transition"
-    rate_fields = ("rate",)
+    _rate_fields = ("rate",)
 
     def __post_init__(self) -> None:
         moves: dict[tuple[str, str], Rate] = {}
@@ -143,7 +143,7 @@ class Transition(Process):
                 moves[pair] = rate(share, f"the transition from {pair[0]!r} to {pair[1]!r}", 0, 1)
         self._store(rate=FrozenMap(moves))
 
-    def bind(self, binding: Binding) -> Kernel:
+    def _bind(self, binding: Binding) -> Kernel:
         flows: list[Flow] = []
         leaving: dict[int, list[Formula]] = {}
         for (source, target), value in sorted(self.rate.items()):
@@ -194,7 +194,7 @@ class Birth(Process):
     dispersion: Rate | None = None
 
     kind = "birth"
-    rate_fields = ("rate", "dispersion")
+    _rate_fields = ("rate", "dispersion")
 
     def __post_init__(self) -> None:
         law = OFFSPRING_LAWS[choice(self.distribution, "birth distribution", OFFSPRING_LAWS)]
@@ -211,9 +211,9 @@ class Birth(Process):
         if self.dispersion is not None:
             self._store(dispersion=rate(self.dispersion, "dispersion", 1e-9))
 
-    def renamed(self, names: Mapping[str, str], suffix: str = "") -> Birth:
+    def _renamed(self, names: Mapping[str, str], suffix: str = "") -> Birth:
         into = renaming(names)(self.into) if isinstance(self.into, Mapping) else self.into
-        return replace(super().renamed(names), into=into)
+        return replace(super()._renamed(names), into=into)
 
     def _shares(self, binding: Binding) -> dict[int, Quantity]:
         into = self.into if isinstance(self.into, Mapping) else {self.into or binding.stages[0]: 1}
@@ -224,7 +224,7 @@ class Birth(Process):
             for stage in sorted(into)
         }
 
-    def bind(self, binding: Binding) -> Kernel:
+    def _bind(self, binding: Binding) -> Kernel:
         law = OFFSPRING_LAWS[self.distribution]
         shares = self._shares(binding)
         whole = total(*(share.formula for share in shares.values()))

@@ -90,7 +90,7 @@ class Regimes(Process):
                     "start is the first state of a Markov chain. Give transitions too."
                 )
             self._store(start=self._named(self.start))
-        self.chain  # noqa: B018
+        self._chain  # noqa: B018
 
     def _named(self, given: Any) -> str:
         """An option's name, from its name or else its position counted from 0."""
@@ -102,7 +102,7 @@ class Regimes(Process):
         raise ModelError(unknown("matrix", given, names))
 
     @functools.cached_property
-    def chain(self) -> RegimeChain:
+    def _chain(self) -> RegimeChain:
         """The rule for choosing, by position."""
         names, count = list(self.options), len(self.options)
         order = None if self.order is None else tuple(map(names.index, self.order))
@@ -124,22 +124,22 @@ class Regimes(Process):
         transitions = None if self.transitions is None else tuple(map(tuple, self.transitions))
         return RegimeChain(tuple((weights / weights.sum()).tolist()), transitions, order, start)
 
-    def with_inner(self, change: Callable[[Sequence[Process]], Sequence[Process]]) -> Regimes:
+    def _with_inner(self, change: Callable[[Sequence[Process]], Sequence[Process]]) -> Regimes:
         return replace(self, options={name: change(inner) for name, inner in self.options.items()})
 
-    def renamed(self, names: Mapping[str, str], suffix: str = "") -> Regimes:
-        options = {k: [p.renamed(names, suffix) for p in v] for k, v in self.options.items()}
+    def _renamed(self, names: Mapping[str, str], suffix: str = "") -> Regimes:
+        options = {k: [p._renamed(names, suffix) for p in v] for k, v in self.options.items()}
         return replace(self, options=options, name=self.name + suffix)
 
-    def bind(self, binding: Binding) -> Kernel:
+    def _bind(self, binding: Binding) -> Kernel:
         key = f"regime:{self.name}"
-        if binding.chains.setdefault(key, self.chain) != self.chain:
+        if binding.chains.setdefault(key, self._chain) != self._chain:
             raise ModelError(f"two regimes named {self.name!r} are chosen differently. Rename one.")
         kernels: list[Kernel] = []
         for name, processes in self.options.items():
             with located(f"matrix {name!r}"):
-                kernels.append(Chain([p.bind(binding) for p in processes], len(binding.stages)))
-        return Choice(key, kernels, self.chain.weights, len(binding.stages))
+                kernels.append(Chain([p._bind(binding) for p in processes], len(binding.stages)))
+        return Choice(key, kernels, self._chain.weights, len(binding.stages))
 
 
 def _markov(given: Any, names: Sequence[str]) -> tuple[tuple[float, ...], ...]:

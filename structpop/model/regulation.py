@@ -171,12 +171,12 @@ class Ceiling(Process):
     stages: Sequence[str] | None = None
 
     kind = "ceiling"
-    rate_fields = ("limit",)
+    _rate_fields = ("limit",)
 
     def __post_init__(self) -> None:
         self._store(limit=rate(self.limit, "the ceiling"), stages=_names(self.stages))
 
-    def bind(self, binding: Binding) -> Kernel:
+    def _bind(self, binding: Binding) -> Kernel:
         rows = _rows(binding, self.stages, "the ceiling")
         return Cull(binding, rows, binding.quantity(self.limit, "the ceiling"), True)
 
@@ -207,7 +207,7 @@ class Removal(Process):
     stages: Sequence[str] | None = None
 
     kind = "removal"
-    rate_fields = ("number", "share")
+    _rate_fields = ("number", "share")
 
     def __post_init__(self) -> None:
         if (self.number is None) == (self.share is None):
@@ -220,7 +220,7 @@ class Removal(Process):
         if self.stages and (_is_by_stage(self.number) or _is_by_stage(self.share)):
             raise ModelError("a removal given by stage names its stages already. Leave stages out.")
 
-    def bind(self, binding: Binding) -> Kernel:
+    def _bind(self, binding: Binding) -> Kernel:
         rows = _rows(binding, self.stages, "the removal")
         what = "the number removed"
         if self.share is not None:
@@ -263,7 +263,7 @@ class Release(Process):
     into: str | None = None
 
     kind = "release"
-    rate_fields = ("number",)
+    _rate_fields = ("number",)
 
     def __post_init__(self) -> None:
         self._store(number=stage_rates(self.number, "the number released"))
@@ -274,7 +274,7 @@ class Release(Process):
                     "a release given by stage names its stages already. Leave into out."
                 )
 
-    def bind(self, binding: Binding) -> Kernel:
+    def _bind(self, binding: Binding) -> Kernel:
         what = "the number released"
         if self.into is None and not _is_by_stage(self.number) and len(binding.stages) > 1:
             raise ModelError("a release of one number needs its stage. Give into.")
@@ -318,7 +318,7 @@ class Growth(Process):
     noise: str = "noise"
 
     kind = "growth"
-    rate_fields = ("factor", "sigma")
+    _rate_fields = ("factor", "sigma")
 
     def __post_init__(self) -> None:
         self._store(
@@ -328,10 +328,10 @@ class Growth(Process):
             noise=label(self.noise, "noise"),
         )
 
-    def renamed(self, names: Mapping[str, str], suffix: str = "") -> Growth:
-        return replace(super().renamed(names), noise=self.noise + suffix)
+    def _renamed(self, names: Mapping[str, str], suffix: str = "") -> Growth:
+        return replace(super()._renamed(names), noise=self.noise + suffix)
 
-    def bind(self, binding: Binding) -> Kernel:
+    def _bind(self, binding: Binding) -> Kernel:
         factor = binding.formula(self.factor, "the growth factor")
         sigma = binding.quantity(self.sigma, "sigma")
         silent = binding.is_fixed(sigma.formula) and sigma(binding.fixed) == 0

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import Any
 
@@ -16,7 +16,13 @@ from structpop.model.regulation import Growth, Release, Removal
 from structpop.model.validation import distinct, items, label, mapping, number, text, whole
 from structpop.results import FrozenMap
 
-CHANGES = ("set", "multiply", "add", "reduce_mortality")
+# Each kind of change takes x to slope × x + intercept; these give the two from its value.
+CHANGES: dict[str, Callable[[Any], tuple[float, Any]]] = {
+    "set": lambda value: (0.0, value),
+    "multiply": lambda factor: (factor, 0.0),
+    "add": lambda amount: (1.0, amount),
+    "reduce_mortality": lambda share: (1 - share, share),
+}
 
 
 @dataclass(frozen=True)
@@ -102,29 +108,20 @@ class Scenario(Frozen):
             )
 
     @property
-    def is_permanent(self) -> bool:
+    def _is_permanent(self) -> bool:
         """Whether it acts in every step."""
         return self.start == 0 and self.end is None
 
-    def acts(self, step: int) -> bool:
+    def _acts(self, step: int) -> bool:
         """Whether it acts in the step that begins at this time."""
         return self.start <= step and (self.end is None or step < self.end)
 
     def _affine_changes(self) -> Iterator[tuple[str, str, float, Any]]:
-        for kind in CHANGES:
-            for key, v in getattr(self, kind).items():
-                slope = (
-                    0.0
-                    if kind == "set"
-                    else v
-                    if kind == "multiply"
-                    else 1.0
-                    if kind == "add"
-                    else 1 - v
-                )
-                yield kind, key, slope, 0.0 if kind == "multiply" else v
+        for kind, affine in CHANGES.items():
+            for key, value in getattr(self, kind).items():
+                yield kind, key, *affine(value)
 
-    def changes(self, model: Any) -> dict[str, Any]:
+    def _changes(self, model: Any) -> dict[str, Any]:
         """The parameters, processes and environment that a model has while it acts."""
         parameters = dict(model.parameters)
         processes = list(model.processes)
@@ -164,8 +161,7 @@ class Scenario(Frozen):
         }
 
     def _vary(self, parameters: dict[str, Any], processes: list[Process]) -> list[Process]:
-        noises: list[Any] = []
-        editing.rewritten(processes, lambda p: noises.append(getattr(p, "sigma", None)) or p)  # type: ignore[func-returns-value]
+        noises = [p.sigma for p in editing.every_process(processes) if isinstance(p, Growth)]
         varying = [
             name
             for name, p in parameters.items()
@@ -187,7 +183,7 @@ class Scenario(Frozen):
             with located(f"parameter {name!r}"):
                 p = parameters[name]
                 parameters[name] = (
-                    _moved(p, "multiply", factor, 0.0) if name in noises else p.spread(factor)
+                    _moved(p, "multiply", factor, 0.0) if name in noises else p._spread(factor)
                 )
         return changed
 
@@ -210,7 +206,7 @@ def _moved(old: Any, kind: str, slope: float, intercept: Any) -> float | Paramet
     if isinstance(intercept, Parameter):
         return intercept
     if isinstance(old, Parameter):
-        return old.centred(intercept) if kind == "set" else old.mapped(slope, intercept)
+        return old._centred(intercept) if kind == "set" else old._mapped(slope, intercept)
     return float(slope * old + intercept)
 
 

@@ -58,20 +58,22 @@ class Sites(Process):
         self._store(sites=FrozenMap(sites), stages=distinct(self.stages))
 
     @property
-    def places(self) -> dict[str, tuple[str, str]]:
+    def _places(self) -> dict[str, tuple[str, str]]:
         """The site and local name of each of the model's stages."""
         return {
             stage_at(site, stage): (site, stage) for site in self.sites for stage in self.stages
         }
 
-    def with_inner(self, change: Callable[[Sequence[Process]], Sequence[Process]]) -> Sites:
+    def _with_inner(self, change: Callable[[Sequence[Process]], Sequence[Process]]) -> Sites:
         return replace(self, sites={name: change(inner) for name, inner in self.sites.items()})
 
-    def renamed(self, names: Mapping[str, Any], suffix: str = "") -> Sites:
-        return self.with_inner(lambda inner: [process.renamed(names, suffix) for process in inner])
+    def _renamed(self, names: Mapping[str, Any], suffix: str = "") -> Sites:
+        return self._with_inner(
+            lambda inner: [process._renamed(names, suffix) for process in inner]
+        )
 
-    def bind(self, binding: Binding) -> Kernel:
-        if tuple(self.places) != binding.stages:
+    def _bind(self, binding: Binding) -> Kernel:
+        if tuple(self._places) != binding.stages:
             raise ModelError(
                 "the model's stages must be named site.stage, site by site. Use from_sites."
             )
@@ -89,7 +91,7 @@ class Sites(Process):
                 substitutions={**binding.substitutions, **trees},
             )
             with located(f"site {site!r}"):
-                kernels.append(Chain([process.bind(local) for process in processes], len(names)))
+                kernels.append(Chain([process._bind(local) for process in processes], len(names)))
             binding.stages_used.update(
                 stage and stage_at(site, stage) for stage in local.stages_used
             )
@@ -197,7 +199,7 @@ class Translocation(Process):
     target: str
 
     kind = "translocation"
-    rate_fields = ("number",)
+    _rate_fields = ("number",)
 
     def __post_init__(self) -> None:
         self._store(
@@ -210,7 +212,7 @@ class Translocation(Process):
                 f"a translocation from {self.source!r} to itself moves nobody. Give another target."
             )
 
-    def bind(self, binding: Binding) -> Kernel:
+    def _bind(self, binding: Binding) -> Kernel:
         source, target = (
             binding.row(stage, "the translocation") for stage in (self.source, self.target)
         )

@@ -42,7 +42,7 @@ class Variation:
         self.notes: list[str] = []
         self.marginals = dict.fromkeys(binding.noises, _STANDARD_NORMAL)
         for name, parameter in parameters.items():
-            if isinstance(parameter, Parameter) and parameter.is_random:
+            if isinstance(parameter, Parameter) and parameter._is_random:
                 with located(f"parameter {name!r}"):
                     self.marginals[name] = self._with_distribution(name, parameter, binding)
         if len({len(p.draws) for p in self.marginals.values() if p.draws}) > 1:
@@ -68,7 +68,7 @@ class Variation:
             self.autocorrelation[name] = self._score(
                 value, name, name, f"the autocorrelation of {name!r}"
             )
-        events = [event.event for event in environment.catastrophes]
+        events = [event._event for event in environment.catastrophes]
         self._correlate(environment.correlation, [*may_vary, *events, *binding.chains])
         self.jointly_uncertain, matrix = correlation.fill_matrix(
             environment.uncertainty_correlation

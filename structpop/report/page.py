@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import base64
+from collections.abc import Sequence
 from concurrent.futures import Executor
 from pathlib import Path
 from typing import Any
@@ -11,7 +12,7 @@ from structpop.builders.matrix import as_model
 from structpop.errors import DataError
 from structpop.export import PathLike, whole_file
 from structpop.io.model_writer import model_text
-from structpop.model import Model
+from structpop.model import Model, Scenario
 from structpop.model.model import Initial
 from structpop.report.sections import Findings
 from structpop.results import plain
@@ -34,6 +35,7 @@ def write_report(
     model: Model | Any,
     path: PathLike,
     *,
+    scenarios: Sequence[Scenario] | None = None,
     steps: int = 50,
     threshold: float = 1.0,
     initial: Initial | None = None,
@@ -48,8 +50,8 @@ def write_report(
 ) -> None:
     """Write one HTML file, which needs no network, with the conclusion in plain words first.
 
-    It compares the model's own scenarios, leaves out the sections that do not apply, and ends with
-    what is needed to repeat it. The options are those of `extinction_risk`.
+    It compares the scenarios (by default the model's own), leaves out the sections that do not
+    apply, and ends with what is needed to repeat it. The options are those of `extinction_risk`.
 
     Examples
     --------
@@ -62,6 +64,8 @@ def write_report(
     if Path(path).suffix.lower() not in (".html", ".htm"):
         raise DataError(f"cannot write the report {path}. End its name in .html.")
     model = as_model(model)
+    if scenarios is not None:
+        model = model.replace(scenarios=scenarios)
     options = {
         "steps": steps,
         "threshold": threshold,

@@ -47,7 +47,7 @@ def _changes(option: Scenario) -> str:
     parts += ["variability changed"] * (option.variability != 1) + [
         f"{name} changed" for name in option.catastrophes or ()
     ]
-    if not option.is_permanent:
+    if not option._is_permanent:
         parts.append(f"from time {option.start}" + (f" to {option.end}" if option.end else ""))
     return f"{option.name} ({'; '.join(parts) or 'no change'}). {option.description}".strip()
 
@@ -171,7 +171,7 @@ class Findings:
                 Table(
                     "By stage",
                     ["stage", "stable structure", "reproductive value"],
-                    overview.eigen.tables()[-1].columns,
+                    overview.eigen._tables()[-1].columns,
                 ),
             ],
         )
@@ -182,7 +182,7 @@ class Findings:
                 else model
             )
             table = analysis.life_table(born)
-            columns = table.table()
+            columns = table._table()
             shown = Table(
                 "Life table (ages in steps)",
                 ["age", "share alive", "survival", "young", "steps left"],

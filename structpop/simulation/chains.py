@@ -122,7 +122,7 @@ class Chains:
             raise ModelError("additive noise has no growth rate in an empty population. Give at=.")
 
     def _follow_time(self, horizon: int | None) -> None:
-        ends = [c.last_time for c in self.plan.covariates.values() if c.beyond == "error"]
+        ends = [c._last_time for c in self.plan.covariates.values() if c.beyond == "error"]
         self.length = whole(min(ends, default=100) if horizon is None else horizon, "horizon", 1)
         self.burn_in = 0
         self.plan.require_covariates(self.length)

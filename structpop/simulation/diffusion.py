@@ -41,13 +41,13 @@ class DiffusionRisk(Result):
             f"{percent(self.probability[-1])}{band}, and ever, {percent(self.ultimate)}."
         )
 
-    def table(self) -> Table:
+    def _table(self) -> Table:
         columns = {"time": np.arange(len(self.probability)), "probability": self.probability}
         band = {} if self.lower is None else {"lower": self.lower, "upper": self.upper}
         return Table.of("Risk by time", columns | band)
 
-    def tables(self) -> list[Table]:
-        return [self.table().thinned()]
+    def _tables(self) -> list[Table]:
+        return [self._table().thinned()]
 
 
 def first_passage(mu: Any, sigma2: Any, distance: float, time: Any) -> Array:
@@ -67,7 +67,7 @@ def first_passage(mu: Any, sigma2: Any, distance: float, time: Any) -> Array:
 
 
 def diffusion_risk(
-    *, mu: float, sigma2: float, initial: float, threshold: float = 1.0, steps: int
+    *, mu: float, sigma2: float, steps: int, threshold: float = 1.0, initial: float
 ) -> DiffusionRisk:
     """The diffusion approximation to the risk of falling below a threshold.
 

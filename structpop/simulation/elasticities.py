@@ -52,7 +52,7 @@ class StochasticElasticity(Perturbation):
     def summary(self) -> str:
         return super().summary().replace("of λ ", "of λs ", 1)
 
-    def tables(self) -> list[Table]:
+    def _tables(self) -> list[Table]:
         def columns(kind: str, form: Any) -> dict[str, Any]:
             values = {f"elasticity{part}": form(getattr(self, kind + part)) for part in _PARTS}
             return values | {"standard_error": form(self.standard_errors[kind])}

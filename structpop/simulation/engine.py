@@ -107,7 +107,7 @@ class Run:
     @property
     def plans(self) -> list[Plan]:
         """The plan while the scenario acts and, unless it always does, that at other times."""
-        always = self.scenario is None or self.scenario.is_permanent
+        always = self.scenario is None or self.scenario._is_permanent
         return [self.acting._plan] if always else [self.acting._plan, self.model._plan]
 
     @property
@@ -135,7 +135,7 @@ class Run:
         counted = plan.census if len(plan.census) < plan.size else slice(None)
         for time in range(self.steps + 1):
             check_cancelled()
-            plan = plans[0 if option is None or option.acts(max(time - 1, 0)) else -1]
+            plan = plans[0 if option is None or option._acts(max(time - 1, 0)) else -1]
             with located(f"scenario {option.name!r}, step {time}" if option else f"step {time}"):
                 values = weather.values(plan, time - 1)
                 if time:

@@ -39,7 +39,7 @@ class Moments(Result):
         """The standard deviation of the total."""
         return np.asarray(np.sqrt(np.maximum(self.covariance.sum((1, 2)), 0)))
 
-    def table(self) -> Table:
+    def _table(self) -> Table:
         names = [f"{what}_{stage}" for what in ("mean", "sd") for stage in (*self.stages, "total")]
         values = [self.mean, self.mean.sum(1), np.sqrt(np.maximum(self.variance, 0)), self.total_sd]
         return Table.grid(
@@ -60,7 +60,7 @@ class ExactExtinction(Result):
             f"{len(self.probability) - 1}, and {self.ultimate:.4g} in the end."
         )
 
-    def table(self) -> Table:
+    def _table(self) -> Table:
         return Table.of(
             "Exact extinction",
             {"time": np.arange(len(self.probability)), "probability": self.probability},

@@ -58,7 +58,7 @@ class StochasticGrowth(Result):
             f"{self.upper:.5g})."
         )
 
-    def table(self) -> Table:
+    def _table(self) -> Table:
         names = (
             "log_rate",
             "standard_error",

@@ -85,10 +85,10 @@ class Spectrum(Result):
             f"{self.lower:.3g} to {self.upper:.3g}): the series is {colour}."
         )
 
-    def table(self) -> Table:
+    def _table(self) -> Table:
         return Table.of("Periodogram", {"frequency": self.frequency, "power": self.power})
 
-    def tables(self) -> list[Table]:
+    def _tables(self) -> list[Table]:
         names = ("exponent", "standard_error", "lower", "upper", "slope")
         return [Table.facts("Spectrum", {name: getattr(self, name) for name in names})]
 

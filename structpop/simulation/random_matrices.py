@@ -38,7 +38,8 @@ def matrices(projection: Projection, values: Mapping[str, Any], count: int) -> A
 def _categories(plan: Plan) -> dict[str, Array]:
     """The probabilities of everything that takes one of a few values."""
     found = {
-        e.event: np.array([e.probability, 1 - e.probability]) for e in plan.environment.catastrophes
+        e._event: np.array([e.probability, 1 - e.probability])
+        for e in plan.environment.catastrophes
     }
     found |= {key: np.array(chain.weights) for key, chain in plan.chains.items()}
     for name in plan.variation.varying:

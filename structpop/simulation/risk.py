@@ -93,13 +93,13 @@ class Risk(Result):
             f"replicates, seed {self.seed})."
         )
 
-    def table(self) -> Table:
+    def _table(self) -> Table:
         columns = {name: getattr(self, name) for name in ("probability", "lower", "upper")}
         for share, values in zip(self.quantiles, self.abundance_quantiles.T, strict=True):
             columns[f"abundance_{100 * share:g}%"] = values
         return Table.of("Risk by time", {"time": np.arange(len(self.probability)), **columns})
 
-    def tables(self) -> list[Table]:
+    def _tables(self) -> list[Table]:
         names = ["below_at_end", "expected_minimum"]
         facts = {
             "quantity": names,
@@ -114,7 +114,7 @@ class Risk(Result):
             "earliest": self._times(self.upper),
             "latest": self._times(self.lower),
         }
-        curve = self.table()
+        curve = self._table()
         tables = [
             Table(curve.title, curve.header[:4], curve.columns[:4]).thinned(),
             Table.of("At the end", facts),

@@ -52,7 +52,7 @@ class SiteRisk(Result):
             f"overall, and highest at {self.names[worst]!r} ({percent(self.risk[worst])})."
         )
 
-    def table(self) -> Table:
+    def _table(self) -> Table:
         columns = {name: getattr(self, name) for name in ("risk", "lower", "upper", "below_at_end")}
         return Table.of(
             f"Risk by site ({self.replicates:,} replicates, seed {self.seed})",
@@ -103,7 +103,7 @@ def site_risk(
         raise ModelError(
             "this model has no sites. Build it with from_sites, or use extinction_risk."
         )
-    homes, local = zip(*(sites.places[stage] for stage in model.stages), strict=True)
+    homes, local = zip(*(sites._places[stage] for stage in model.stages), strict=True)
     stages = list(dict.fromkeys(local))
     given = dict(
         zip(

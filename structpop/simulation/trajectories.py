@@ -13,7 +13,7 @@ from structpop.analysis.initial import LARGEST_COUNT
 from structpop.analysis.trajectory import MAX_BYTES, SATURATION
 from structpop.builders.matrix import as_model
 from structpop.errors import ModelError
-from structpop.export import PathLike, write_csv
+from structpop.export import PathLike, write_csv, write_excel
 from structpop.model import Model, Scenario
 from structpop.model.model import Initial
 from structpop.model.validation import positive
@@ -61,7 +61,7 @@ class Simulation(Result):
         count, times, _ = self.abundance.shape
         return f"{count:,} replicate{'s' * (count > 1)} of {times - 1} steps, seed {self.seed}."
 
-    def tables(self) -> list[Table]:
+    def _tables(self) -> list[Table]:
         count = len(self.abundance)
         mean, total = self.abundance.mean(0), self.total
         values, names = [mean, total.mean(0)], [*self.stages, "total"]
@@ -77,7 +77,7 @@ class Simulation(Result):
             tables.append(Table.grid(title, "time", self.time, self.stages, seen))
         return tables
 
-    def table(self, *, wide: bool = False) -> Table:
+    def _table(self, *, wide: bool = False) -> Table:
         """Every value, tidy or wide; replicates and visits count from 1."""
         count, times, size = self.abundance.shape
         visits = (
@@ -108,11 +108,15 @@ class Simulation(Result):
 
     def to_frame(self, *, wide: bool = False) -> pd.DataFrame:
         """Columns replicate, time, stage, abundance and observed; or, wide, a column per stage."""
-        return self.table(wide=wide).to_frame()
+        return self._table(wide=wide).to_frame()
 
     def to_csv(self, path: PathLike, *, wide: bool = False) -> None:
         """Write what `to_frame` gives as CSV."""
-        write_csv(self.table(wide=wide), path)
+        write_csv(self._table(wide=wide), path)
+
+    def to_excel(self, path: PathLike, *, wide: bool = False) -> None:
+        """Write what `to_frame` gives as an .xlsx workbook."""
+        write_excel(self._table(wide=wide), path)
 
 
 def _storage(run: Run, count: int) -> tuple[Array, Array | None]:

@@ -59,7 +59,7 @@ class GrowthInterval(Result):
             f"{'the delta method' if self.method == 'delta' else 'simulation'})."
         )
 
-    def table(self) -> Table:
+    def _table(self) -> Table:
         names = (
             "growth_rate",
             "standard_error",
@@ -73,9 +73,9 @@ class GrowthInterval(Result):
             "Growth rate", {n: getattr(self, n) for n in names if getattr(self, n) is not None}
         )
 
-    def tables(self) -> list[Table]:
+    def _tables(self) -> list[Table]:
         shares = {"parameter": list(self.contributions), "share": list(self.contributions.values())}
-        return [self.table(), Table.of("Share of the variance", shares)]
+        return [self._table(), Table.of("Share of the variance", shares)]
 
 
 def _covariance(model: Model, names: list[str]) -> Array:

@@ -60,7 +60,7 @@ class Weather:
         }
         varying = {name for plan in plans for name in plan.variation.varying}
         self.normal = sorted(varying.union(variation.correlated))
-        events = {event.event for plan in plans for event in plan.environment.catastrophes}
+        events = {event._event for plan in plans for event in plan.environment.catastrophes}
         chains = {k for plan in plans for k, chain in plan.chains.items() if chain.order is None}
         self.uniform = sorted(events | chains)
         self.generators = {
@@ -136,7 +136,7 @@ class Weather:
             for name in self.uniform
         }
         for event in plan.environment.catastrophes:
-            values[event.event] = (chances[event.event] < event.probability) * 1.0
+            values[event._event] = (chances[event._event] < event.probability) * 1.0
         for key, chain in plan.chains.items():
             if chain.order is None:
                 values[key] = self.regimes[key] = self._regime(chain, chances[key], key, step)
@@ -157,7 +157,7 @@ class Weather:
     def _resample_covariates(self, plan: Plan, step: int, values: dict[str, Any]) -> None:
         rows = None
         for name, covariate in plan.environment.covariates.items():
-            if covariate.beyond == "resample" and step >= covariate.last_time:
+            if covariate.beyond == "resample" and step >= covariate._last_time:
                 if rows is None:
                     rows = self.rows.integers(len(covariate.values), size=self.count)
                 values[lagged(name)] = self.resampled.get(name, values[lagged(name)])
