@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from structpop.analysis.cohort import Cohort, product
+from structpop.analysis.dominance import Dominance
 from structpop.analysis.eigenanalysis import dominance_of
 from structpop.model import Model
 from structpop.model.census import census_of
@@ -119,8 +120,14 @@ def _values(cohort: Cohort) -> Array:
     """Reproductive value by stage, at the breeders' growth rate."""
     if cohort.breeders is None:
         return np.zeros(len(cohort.stages))
-    whole_matrix = dominance_of(cohort.projection)
-    return whole_matrix.left if whole_matrix.rate == cohort.breeders[0] else cohort.breeders[2]
+    (rate, _, own), whole_matrix = cohort.breeders, dominance_of(cohort.projection)
+    if whole_matrix.rate == rate:
+        return whole_matrix.left
+    feeding = np.flatnonzero(whole_matrix.structure.upstream(np.flatnonzero(own)))
+    found, values = Dominance(whole_matrix.block(feeding)), own.copy()
+    if found.rate <= rate * (1 + 1e-12):
+        values[feeding] = found.left
+    return values
 
 
 def _follow(cohort: Cohort, rows: int, may_stop: bool) -> tuple[Array, Array]:

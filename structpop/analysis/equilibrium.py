@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -73,11 +73,27 @@ def _excess(step: Skeleton, state: Array) -> Array:
         return np.hstack([_excess(step, half) for half in np.array_split(state, 2, axis=1)])
 
 
+def _scan(function: Callable[[Array], Array], points: int) -> tuple[Array, Array]:
+    """Totals and the function's values, closer together wherever it turns just short of 0."""
+    grid = np.geomspace(_SMALLEST, _LARGEST, points)
+    values = function(grid)
+    for _ in range(4):
+        size, same = np.abs(values), np.sign(values[:-2]) == np.sign(values[2:])
+        with np.errstate(invalid="ignore"):
+            turns = same & (size[1:-1] <= np.minimum(size[:-2], size[2:]))
+            turns &= size[:-2] + size[2:] > 3 * size[1:-1] + 1e-13
+        if not len(near := np.flatnonzero(turns)[:8]):
+            break
+        extra = np.geomspace(grid[near], grid[near + 2], 24)[1:-1].ravel()
+        grid, order = np.unique(np.r_[grid, extra], return_index=True)
+        values = np.r_[values, function(extra)][order]
+    return grid, values
+
+
 def _count_roots(step: Skeleton) -> Iterator[Array]:
     from scipy.optimize import brentq
 
-    grid = np.geomspace(_SMALLEST, _LARGEST, 9601)
-    excess = _excess(step, grid[None])[0]
+    grid, excess = _scan(lambda totals: _excess(step, totals[None])[0], 9601)
     grid, excess = (values[np.abs(excess) > 1e-14] for values in (grid, excess))
     for i in np.flatnonzero(np.sign(excess[:-1]) != np.sign(excess[1:])):
         root = brentq(
@@ -86,28 +102,36 @@ def _count_roots(step: Skeleton) -> Iterator[Array]:
         yield np.array([root])
 
 
-def _structured_roots(step: Skeleton, size: int) -> Iterator[Array]:
-    """Hold the total fixed until the structure settles, and refine where growth crosses 1."""
-    from scipy.optimize import root
-
-    totals = np.geomspace(_SMALLEST, _LARGEST, 385)
-    state = np.ones((size, 1)) * totals / size
-    usable = ~np.isnan(_excess(step, state)).any(0)
-    state, totals = state[:, usable], totals[usable]
-    for _ in range(300):
-        after = state * (1 + np.nan_to_num(_excess(step, state))) if state.size else state
-        growth = after.sum(0) / totals
+def _settled(step: Skeleton, size: int, totals: Array) -> tuple[Array, Array]:
+    """Hold each total fixed until the structure settles: that state, and its growth less 1."""
+    states, excess = np.ones((size, 1)) * totals / size, np.full(len(totals), np.nan)
+    usable = ~np.isnan(_excess(step, states)).any(0)
+    state, totals = states[:, usable], totals[usable]
+    for _ in range(300 if usable.any() else 0):
+        after = state * (1 + np.nan_to_num(_excess(step, state)))
+        excess[usable] = (growth := after.sum(0) / totals) - 1
         state = state + after / np.maximum(growth, 1e-300) + 1e-100 * totals
         state *= totals / state.sum(0)
-    for i in np.flatnonzero(np.diff(np.sign(growth - 1))):
-        scale = totals[i]
+    states[:, usable] = state
+    return states, excess
+
+
+def _structured_roots(step: Skeleton, size: int) -> Iterator[Array]:
+    """Refine from each total at which the settled structure's growth crosses 1."""
+    from scipy.optimize import root
+
+    def change(shares: Array, total: float) -> Array:
+        return np.asarray(step(np.abs(shares)[:, None] * total)[:, 0] / total - np.abs(shares))
+
+    grid, excess = _scan(lambda totals: _settled(step, size, totals)[1], 385)
+    grid, excess = grid[~np.isnan(excess)], excess[~np.isnan(excess)]
+    low = np.flatnonzero(np.diff(np.sign(excess)))
+    with np.errstate(invalid="ignore"):
+        along = np.nan_to_num(excess[low] / (excess[low] - excess[low + 1]), nan=0.5)
+    totals = grid[low] + along * (grid[low + 1] - grid[low])
+    for state, total in zip(_settled(step, size, totals)[0].T, totals, strict=True):
         with contextlib.suppress(ModelError):
-            found = root(
-                lambda x, scale=scale: step(np.abs(x)[:, None] * scale)[:, 0] / scale - np.abs(x),
-                (state[:, i] + state[:, i + 1]) / (2 * scale),
-                tol=1e-13,
-            )
-            yield np.abs(found.x) * scale
+            yield np.abs(root(change, state / total, args=(total,), tol=1e-13).x) * total
 
 
 def equilibria(model: Model | Any) -> Equilibria:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from structpop.analysis.age_table import life_table
+from structpop.analysis.age_table import LifeTable, life_table
 from structpop.analysis.cohort import Cohort, product
 from structpop.analysis.eigenanalysis import dominance_of
 from structpop.errors import ModelError
@@ -106,6 +106,15 @@ def _longevity(survival: Array, start: Array, remaining: float) -> float:
     return age + 1.0
 
 
+def _classic_entropy(table: LifeTable) -> float:
+    """Beyond the table's last age, survivorship is taken to fall at a constant rate."""
+    lx, last, left = table.lx[table.lx > 0], table.lx[-1], table.ex[-1]
+    total = -float(lx @ np.log(lx))
+    if (beyond := last * (left - 1)) > 0:
+        total -= beyond * (math.log(last) + left * math.log1p(-1 / left))
+    return float(total / table.ex[0]) + 0.0
+
+
 def life_course(
     model: Model | Any, *, start: Any = None, at: Initial | None = None, remaining: float = 0.01
 ) -> LifeCourse:
@@ -133,7 +142,7 @@ def life_course(
     mean = float(product(future, cohort.start))
     finite = np.where(np.isinf(future), 0.0, future)
     within = product(np.maximum(_one_step_variance(cohort, finite), 0), time)
-    lx = life_table(cohort.model, start=cohort.start, at=at).lx
+    table = life_table(cohort.model, start=cohort.start, at=at)
     with np.errstate(divide="ignore", invalid="ignore"):
         cohort_age = product(visits, time) / time
         stable_age = np.full(len(time), np.nan)
@@ -155,9 +164,7 @@ def life_course(
         stable_mean_age=stable_age,
         longevity=_longevity(survival, cohort.start, remaining),
         entropy=entropy,
-        classic_entropy=float(-(lx[lx > 0] @ np.log(lx[lx > 0])) / lx.sum()) + 0.0
-        if np.isfinite(time).all()
-        else math.nan,
+        classic_entropy=_classic_entropy(table) if np.isfinite(time).all() else math.nan,
         lifetime_reproduction=mean,
         lifetime_reproduction_variance=float(within + (finite - mean) ** 2 @ cohort.start)
         if mean < math.inf

@@ -177,6 +177,15 @@ def _generation_times(cohort: Cohort, net_rate: float) -> tuple[float, float]:
         cohort.notes.append(
             f"A non-breeding stage sets λ; generation times use the breeders' rate, {rate:.6g}."
         )
+    if len(dominance_of(cohort.projection).breeding_classes(cohort.reproduction)) > 1:
+        own = np.ix_(right > 0, right > 0)
+        theirs = _net_rate(product(cohort.reproduction[own], cohort.fundamental[own]))
+        if theirs < net_rate * (1 - 1e-9):
+            cohort.notes.append(
+                "R0 and λ come from separate parts of the life cycle; generation time uses the "
+                f"R0 of the part that grows fastest, {theirs:.6g}."
+            )
+            net_rate = theirs
     parent_age = float(rate * (left @ right) / (left @ cohort.reproduction @ right))
     if abs(math.log(rate)) < 1e-8 and net_rate < math.inf:
         return parent_age, parent_age

@@ -4,16 +4,18 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from structpop.analysis.dominance import Dominance
+from structpop.analysis.structure import structure_of
 from structpop.errors import ModelError, located
 from structpop.model.kernel import Scope
 from structpop.model.plan import Plan
 from structpop.model.projection import Projection
+from structpop.model.regimes import RegimeChain
 from structpop.model.regulation import LARGEST_FACTOR
 from structpop.model.validation import whole
 from structpop.simulation.random_matrices import column, environments, held_scope
@@ -35,6 +37,7 @@ class Cycle:
     left: Array
     start: Array
     settling: float  # the steps in which a disturbance shrinks a thousandfold
+    period: int
 
     @classmethod
     def of(cls, plan: Plan, whole_matrix: Dominance, members: Array) -> Cycle:
@@ -52,7 +55,22 @@ class Cycle:
             right if own.period == 1 else np.eye(plan.size)[right.argmax()] / left[right.argmax()]
         )
         moduli = np.abs(own.eigenvalues[own.period :]) / own.rate
-        return cls(own.rate, right, left, start, _settling(moduli.max(initial=0)))
+        return cls(own.rate, right, left, start, _settling(moduli.max(initial=0)), own.period)
+
+    def cohorts(self, plan: Plan, mean: Array, period: int) -> Iterator[Cycle]:
+        """The cycle from each cohort that meets an environment of this period differently."""
+        start = self.start
+        for _ in range(math.gcd(self.period, period)):
+            yield replace(self, start=start)
+            start = plan.widen(mean @ start[plan.census] / self.rate)[:, 0]
+
+
+def _markov_period(chain: RegimeChain) -> int:
+    """The period of the kinds of year that a Markov chain ends up among."""
+    if chain.transitions is None:
+        return 1
+    graph = structure_of(np.array(chain.transitions))
+    return math.lcm(*(graph.period(c) for c in graph.classes if chain.weights[c[0]] > 1e-12))
 
 
 def _settling(modulus: float) -> float:
@@ -88,28 +106,35 @@ class Chains:
         self.notes: list[str] = []
         self.mean = projection.matrix
         self.environments: tuple[Scope, Array] | None = None
-        if plan.varies and not plan.timed:
-            self._average()
+        repeats = [len(c.order) if c.order else _markov_period(c) for c in plan.chains.values()]
+        self.period = math.lcm(*repeats, *(len(c.values) for c in plan.covariates.values()))
+        if finite := horizon is not None or not is_stationary(plan):
+            self._follow_time(horizon)
+        if plan.varies or plan.timed:
+            self._average(self.length if finite else self.period)
         found = Dominance(self.mean)
         self.cycles = [
             Cycle.of(plan, found, c)
             for c, r in zip(found.classes, found.rates, strict=True)
             if r > 0
         ]
-        if horizon is not None or not is_stationary(plan):
-            self._follow_time(horizon)
-        else:
+        self.reducible = len(self.cycles) > 1
+        if not finite:
             self._settle(steps, burn_in)
+            self.cycles = [
+                c for own in self.cycles for c in own.cohorts(plan, self.mean, self.period)
+            ]
         self.count = GROUPS * (
             -(-steps // (GROUPS * self.length)) if plan.varies or plan.timed else 1
         )
         stored = (self.length + 2 * self.burn_in) * (plan.size + len(plan.variation.marginals))
         self.block_size = GROUPS * int(np.clip(2**24 // (GROUPS * stored), 1, 160))
 
-    def _average(self) -> None:
-        values, weights = environments(self.plan)
+    def _average(self, span: int) -> None:
+        plan = self.plan
+        values, weights = through_time(plan, span) if plan.timed else environments(plan)
         scope = held_scope(self.projection, values)
-        census = self.plan.census
+        census = plan.census
         try:
             mean = [column(self.projection, scope, row, weights).sum(1)[census] for row in census]
         except ModelError:
@@ -143,12 +168,10 @@ class Chains:
             if burn_in == _LONGEST_BURN_IN and plan.varies:
                 self.notes.append("The structure settles very slowly; check with a longer burn_in.")
         self.burn_in = whole(burn_in, "burn_in")
-        repeats = [len(c.order) for c in plan.chains.values() if c.order]
-        repeats += [len(c.values) for c in plan.covariates.values()]
-        period = math.lcm(*repeats)
+        period = math.lcm(self.period, *(cycle.period for cycle in self.cycles))
         length = min(-(-steps // GROUPS), max(6 * self.burn_in, 240))
         self.length = period * -(-length // period)
-        if period > 1:  # nothing averages out the transient of a fixed order
+        if self.period > 1:  # nothing averages out the transient of a fixed order
             self.burn_in *= 4
 
     @property
@@ -169,6 +192,9 @@ class Chains:
         state = np.repeat(cycle.start[:, None], count, 1)
         outside = np.flatnonzero(cycle.right == 0)
         weather.values(plan, -1)
+        for key, chain in plan.chains.items():
+            if _markov_period(chain) > 1:  # every chain in one phase, for cohorts to be compared
+                weather.regimes[key][:] = np.argmax(chain.weights)
         for step in range(steps):
             with located(f"step {step + 1}"):
                 scope = held_scope(self.projection, weather.values(plan, step))

@@ -173,7 +173,7 @@ def stochastic_elasticity(
     scale = GROUPS / count if rate else math.nan
     mean = (
         chains.mean
-        if chains.environments or sums.key
+        if (chains.environments and not plan.timed) or sums.key
         else sums.total[np.ix_(plan.census, plan.census)] / count
     )
     means, through = np.array([plan.means[name] for name in names]), 0.0

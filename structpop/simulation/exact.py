@@ -7,11 +7,13 @@ from typing import Any
 
 import numpy as np
 
+from structpop.analysis.dominance import Dominance
 from structpop.analysis.initial import starting_abundance
 from structpop.analysis.trajectory import step_count
 from structpop.builders.matrix import as_model
 from structpop.errors import ModelError
 from structpop.model import Model
+from structpop.model.kernel import Scope
 from structpop.model.model import Initial
 from structpop.model.plan import Plan
 from structpop.results import Result
@@ -173,25 +175,50 @@ def exact_extinction(
     )
 
 
+def _may_last(plan: Plan, scope: Scope) -> Array:
+    """A mask of the stages that lead to a class which grows, or which cannot die out."""
+    mean = plan.kernel.persistence(np.zeros(plan.size), np.eye(plan.size), scope)[1].T
+    found, lasting = Dominance(mean), []
+    for members, rate in zip(found.classes, found.rates, strict=True):
+        inside = np.isin(np.arange(plan.size), members) * 1.0
+        if rate > 1 + 1e-12 or (
+            rate > 1 - 1e-12 and _step_back(plan, scope, inside)[members].min() == 1
+        ):
+            lasting.append(members[0])
+    return found.structure.upstream(lasting)
+
+
+def _step_back(plan: Plan, scope: Scope, lasting: Array) -> Array:
+    """The chance that a line lasts, one step earlier; what is 1 to rounding is 1."""
+    before = plan.kernel.persistence(lasting, np.zeros((plan.size, 0)), scope)[0]
+    return np.where(before > 1 - 1e-15, 1.0, before)
+
+
 def _fixed_point(plan: Plan) -> Array:
-    """The chance that a line lasts for ever, by Newton's method, which is quick even at λ = 1."""
+    """The chance that a line lasts for ever, by Newton's method from above.
+
+    Lines that seem certain to last would make the equations singular, so they are held at 1
+    until solving for the others shows that they are not.
+    """
     scope = plan.scope(np.zeros((plan.size, 1)))
-    lasting = np.ones(plan.size)
-    # Lines that cannot end would make the equations singular; they show within `size` steps.
-    for _ in range(plan.size + 1):
-        before = lasting
-        lasting, _ = plan.kernel.persistence(before, np.zeros((plan.size, 0)), scope)
-        lasting[lasting > 1 - 1e-15] = 1.0
-        if np.array_equal(lasting < 1, before < 1):
-            break
-    free = np.flatnonzero(lasting < 1)
-    for _ in range(200 if len(free) else 0):
+    possible = _may_last(plan, scope)
+    lasting, free = possible * 1.0, np.zeros(plan.size, dtype=bool)
+    while True:
+        lasting = np.minimum(_step_back(plan, scope, lasting), lasting)
+        if not (doubtful := possible & (lasting < 1) & ~free).any():
+            return lasting
+        free |= doubtful
+        if not (possible & ~free & (_step_back(plan, scope, lasting) < 1)).any():
+            _refine(plan, scope, lasting, np.flatnonzero(free))
+
+
+def _refine(plan: Plan, scope: Scope, lasting: Array, free: Array) -> None:
+    for _ in range(200):
         mapped, slopes = plan.kernel.persistence(lasting, np.eye(plan.size)[:, free], scope)
         try:
             change = np.linalg.solve(np.eye(len(free)) - slopes[free], (lasting - mapped)[free])
         except np.linalg.LinAlgError:
-            break
+            return
         lasting[free] = np.clip(lasting[free] - change, 0, lasting[free])
         if change.max() < 1e-14:
-            break
-    return np.where(lasting < 1e-12, 0.0, lasting)
+            return

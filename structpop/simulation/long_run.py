@@ -147,7 +147,7 @@ def stochastic_growth(
     error = float(rates.std(ddof=1) / math.sqrt(len(rates))) if log_rate > -math.inf else 0.0
     if log_rate == -math.inf:
         notes.append("Some run of steps leaves nobody, so λs is 0 and its log is -inf.")
-    elif cycle and len(chains.cycles) > 1:
+    elif cycle and chains.reducible:
         notes.append("The life cycle is reducible; this is the rate of its fastest part.")
     return StochasticGrowth(
         log_rate=log_rate,

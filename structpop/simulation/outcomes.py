@@ -50,7 +50,9 @@ class Watch:
         counted = amounts(1.0 if weights is None else weights, model.stages, "the weight")
         if not counted.any():
             raise ModelError("every weight is 0, so nobody counts. Give some stage a weight.")
-        shares = tuple(number(q, "a quantile", 0, 1) for q in series(quantiles, "quantiles"))
+        shares = series(quantiles, "quantiles")
+        if not 0 < min(shares) <= max(shares) < 1:
+            raise ModelError(f"quantiles are {list(shares)}; each must be above 0 and below 1.")
         return cls(number(threshold, "threshold", 0), counted, shares, confidence(level))
 
 

@@ -35,6 +35,19 @@ def matrices(projection: Projection, values: Mapping[str, Any], count: int) -> A
     return np.array(columns).transpose(2, 1, 0)
 
 
+def through_time(plan: Plan, steps: int) -> tuple[dict[str, Any], Array]:
+    """Values and weights that stand for the first steps: each one's, with a fixed random sample."""
+    random = plan.varies or any(c.beyond == "resample" for c in plan.covariates.values())
+    count = max(2**23 // (steps * max(plan.size, 64)), 1) if random else 1
+    weather = Weather([plan], Streams(0), count, steps, False)
+    drawn = [weather.values(plan, step) for step in range(-1, steps)][1:]
+    values = {
+        name: np.concatenate([np.broadcast_to(step[name], count) for step in drawn])
+        for name in drawn[0]
+    }
+    return values, np.full(steps * count, 1 / (steps * count))
+
+
 def _categories(plan: Plan) -> dict[str, Array]:
     """The probabilities of everything that takes one of a few values."""
     found = {

@@ -76,7 +76,7 @@ class Risk(Result):
     _derived = ("time_quantiles",)
 
     def _times(self, curve: Array) -> Array:
-        times = np.searchsorted(curve, np.maximum(self.quantiles, 1e-300))
+        times = np.searchsorted(curve, self.quantiles)
         return np.where(times < len(curve), times, np.inf)
 
     @property

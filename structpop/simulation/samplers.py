@@ -127,11 +127,13 @@ class Sampler:
         small = (np.where(huge, 0, part).astype(np.int64) for part in (marked, others, taken))
         drawn = self.generator.hypergeometric(next(small), next(small), next(small)) * 1.0
         if huge.any():
-            # Among billions, taking with replacement is all but the same.
+            # Among billions, a binomial with the right mean and variance is all but the same.
             marked, others, taken = marked[huge], others[huge], taken[huge]
             total = marked + others
             fewer = np.minimum(taken, total - taken)
-            some = self.binomial(np.minimum(marked, fewer), np.maximum(marked, fewer) / total)
+            trials, chance = np.minimum(marked, fewer), np.maximum(marked, fewer) / total
+            deviation = self.binomial(trials, chance) - trials * chance
+            some = np.round(trials * chance + deviation * np.sqrt(1 - trials / total))
             some = np.where(fewer == taken, some, marked - some)
             drawn[huge] = np.clip(some, np.maximum(taken - others, 0), np.minimum(marked, taken))
         return np.asarray(drawn)

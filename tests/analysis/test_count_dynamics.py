@@ -90,3 +90,11 @@ def test_a_cobweb_follows_the_curve():
     curve = analysis.recruitment(sp.count_model("beverton_holt", R=2, a=0.01), steps=2, initial=50)
     assert curve.path == approx([50, 200 / 3, 80])
     assert curve.following == approx(2 * curve.current / (1 + 0.01 * curve.current))
+
+
+def test_equilibria_that_lie_close_together_are_both_found():
+    near = sp.count_model("ricker_allee", r=0.8, K=100.1, C=100.05)
+    assert sp.analysis.equilibria(near).total == pytest.approx([0, 100.05, 100.1])
+    births = "1.6 * exp(0.5 * (1 - N / 114) * (1 - 101 / N))"
+    staged = sp.from_matrix([[0, births], [0.5, 0.2]])
+    assert sp.analysis.equilibria(staged).total == pytest.approx([0, 101, 114])

@@ -95,3 +95,26 @@ def test_projection_multiplies_by_the_matrix_and_shares_a_total():
     assert sp.project(model, steps=3, initial=100).total == approx(
         100 * 0.6851118178 ** np.arange(4)
     )
+
+
+@pytest.mark.parametrize("p", [0.5, 0.9999])
+def test_classic_entropy_under_constant_mortality_has_its_closed_form(p):
+    found = sp.analysis.life_course(sp.from_matrix(survival=[[p]], fecundity=[[1]]))
+    assert found.classic_entropy == pytest.approx(-p * np.log(p) / (1 - p))
+
+
+def test_a_stage_that_feeds_the_breeders_has_reproductive_value_when_the_old_set_lambda():
+    survival = [[0, 0, 0, 0], [0, 0, 0, 0], [0.5, 0.5, 0.3, 0], [0, 0, 0.2, 0.95]]
+    fecundity = np.zeros((4, 4))
+    fecundity[1, 2] = 0.8
+    table = sp.life_table(sp.from_matrix(survival=survival, fecundity=fecundity), start=0)
+    # The breeders' rate is 0.8, so a breeder is worth 0.8 / 0.5 of a recruit.
+    assert table.reproductive_value[:3] == pytest.approx([1, 1.6, 0.96])
+
+
+def test_generation_time_does_not_mix_separate_breeding_classes():
+    survival, fecundity = np.zeros((2, 3, 3))
+    fecundity[0, 0], fecundity[1, 2], survival[2, 1], survival[2, 2] = 1.5, 0.5, 0.5, 0.95
+    traits = sp.life_history(sp.from_matrix(survival=survival, fecundity=fecundity))
+    assert (traits.net_reproductive_rate, traits.generation_time) == pytest.approx((5, 1))
+    assert "separate parts" in " ".join(traits.notes)

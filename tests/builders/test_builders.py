@@ -102,3 +102,8 @@ def test_an_edge_without_a_kind_is_named():
 def test_a_frame_is_read_by_its_labels():
     frame = pd.DataFrame([[0.5, 0.8], [0, 2]], index=["old", "young"], columns=["young", "old"])
     assert np.array_equal(sp.from_matrix(frame).matrix(), [[0, 2], [0.5, 0.8]])
+
+
+def test_ages_in_months_set_the_step():
+    table = {"Age (months)": [0, 6, 12], "lx": [1, 0.5, 0.25], "mx": [0, 1, 2]}
+    assert sp.from_life_table(table).step_years == 0.5

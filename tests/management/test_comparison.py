@@ -138,3 +138,8 @@ def test_the_command_ranks_the_turtles_options(run):
     options = ("compare", "loggerhead", "--seed", 1, "--replicates", 500, "--threshold", 20_000)
     assert run(*options, "--plot", "c.png").out.startswith("'Turtle excluder devices' helps most")
     assert json.loads(run(*options, "--json").out)["growth_rate"][0] == approx(0.945198, abs=1e-6)
+
+
+def test_a_count_model_has_no_mortality_to_reduce():
+    with pytest.raises(sp.ModelError, match=r"scenario 'x'.*no survival"):
+        sp.load("ringlet").with_scenario(sp.Scenario("x", reduce_mortality={"N": 0.5}))

@@ -124,3 +124,38 @@ def test_growth_intervals_agree_where_errors_are_small():
 def test_both_methods_follow_dependence_between_errors(model):
     drawn = sp.growth_interval(model, method="simulation", rng=1)
     assert sp.growth_interval(model).standard_error == approx(drawn.standard_error, rel=0.03)
+
+
+def projected_rate(model, first, last):
+    total = sp.project(model, steps=last, initial=[1] * len(model.stages)).total
+    return (total[last] / total[first]) ** (1 / (last - first))
+
+
+def test_an_arrow_that_is_zero_in_the_mean_year_still_counts():
+    rain = sp.Environment(covariates={"rain": sp.Covariate([1, 1, 4], beyond="repeat")})
+    model = sp.from_matrix([[0, "3 * max(rain - 2, 0)"], [0.5, 0.5]], environment=rain)
+    assert sp.stochastic_growth(model, rng=1).rate == pytest.approx(projected_rate(model, 300, 600))
+    assert sp.stochastic_elasticity(model, rng=1).entries[0, 1] > 0.1
+    trend = sp.from_matrix([[0, "0.1 * t"], [0.5, 0.5]])
+    found = sp.stochastic_growth(trend, rng=1).rate
+    assert found == pytest.approx(projected_rate(trend, 0, 100), rel=0.02)
+    curved = sp.from_matrix([["exp(rain - 2)"]], environment=rain)
+    found = sp.stochastic_growth(curved, rng=1).mean_matrix_rate
+    assert found == pytest.approx(np.exp([-1, -1, 2]).mean())
+
+
+@pytest.mark.parametrize(
+    "rule", [{"order": [0, 1]}, {"order": [1, 0]}, {"transitions": [[0, 1], [1, 0]]}]
+)
+def test_a_biennial_in_alternating_years_grows_as_its_luckier_cohort(rule):
+    model = sp.from_matrices([[[0, 4], [0.1, 0]], [[0, 1], [0.5, 0]]], **rule)
+    assert sp.stochastic_growth(model, rng=1).rate == pytest.approx((4 * 0.5) ** 0.5)
+
+
+def test_chains_run_for_whole_periods():
+    cicada = np.diag([0.5] * 16, -1)
+    cicada[0, -1] = 200
+    assert sp.stochastic_elasticity(cicada, rng=1).entries[cicada > 0] == pytest.approx(1 / 17)
+    years = [[[factor]] for factor in (0.01, 2, 2, 2, 2, 2, 3.125)]
+    model = sp.from_matrices(years, transitions=np.roll(np.eye(7), 1, 0), start=0)
+    assert sp.stochastic_growth(model, rng=1).log_rate == pytest.approx(0, abs=1e-12)

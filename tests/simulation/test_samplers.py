@@ -62,3 +62,9 @@ def test_options_share_their_demographic_luck():
     assert found.risk_difference_se[1] < 0.5 * np.sqrt(
         (found.risk * (1 - found.risk)).sum() / found.replicates
     )
+
+
+def test_a_ceiling_on_billions_has_the_hypergeometric_variance():
+    model = sp.Model(["a", "b"], [sp.Ceiling(2e9)], initial=[2e9, 2e9])
+    kept = sp.simulate(model, steps=1, replicates=4000, rng=1).abundance[:, 1, 0]
+    assert kept.var() == pytest.approx(2e9 / 8, rel=4 * (2 / 4000) ** 0.5)
