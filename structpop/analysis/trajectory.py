@@ -83,6 +83,9 @@ def project(model: Model | Any, *, steps: int, initial: Initial | None = None) -
             )
             break
         abundance[step + 1] = state[plan.census, 0]
+        if not (plan.timed or plan.chains) and (abundance[step + 1] == abundance[step]).all():
+            abundance[step + 1 :] = abundance[step]
+            break
     if plan.varies:
         notes.append("The model varies; this holds whatever is random at its mean.")
     return Trajectory(stages=model.stages, abundance=abundance, notes=tuple(notes))

@@ -80,7 +80,10 @@ def count_model(
             raise ModelError("observed factors take the place of a law. Leave the law out.")
         raise ModelError(unknown("parameter of this law", name, sorted(used - {"N"})))
     _check_law(chosen, parameters, [*formulas, *getattr(environment, "covariates", ())])
-    processes: list[Process] = [Growth(chosen.factor, sigma="sigma", additive=additive)]
+    limited = [name for name, kind in chosen.parameters.items() if kind.positive]
+    processes: list[Process] = [
+        Growth(chosen.factor, sigma="sigma", additive=additive, nonnegative=limited)
+    ]
     if chosen.ceiling:
         processes.append(Ceiling(chosen.ceiling))
     if spectrum is not None:

@@ -9,10 +9,11 @@ from typing import Any
 from structpop.builders.laws import law_of
 from structpop.errors import DataError
 from structpop.estimation.bayes import BayesFit, fit_bayes
-from structpop.estimation.counts import as_counts
+from structpop.estimation.counts import Counts, as_counts
 from structpop.estimation.diffusion import DiffusionFit, fit_diffusion
 from structpop.estimation.fitting import Fit, fit
 from structpop.estimation.ranking import Ranking, rank_fits
+from structpop.estimation.steps import mostly_gaps
 from structpop.model import Model
 from structpop.results import Result
 from structpop.simulation import Risk, extinction_risk
@@ -25,10 +26,14 @@ USUAL_LAWS = ("exponential", "ricker", "theta_logistic", "hassell")
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Assessment(Result):
-    """The `ranking`, the `best` fit, and any `diffusion`, `posterior` and `risk`."""
+    """The `ranking`, the `best` fit, and any `diffusion`, `posterior` and `risk`.
 
-    ranking: Ranking
-    best: Fit
+    `best` leads the ranking, unless the leader ran off and another is within 2 of it. Where most
+    steps span gaps there is no ranking, and the model is the diffusion's.
+    """
+
+    ranking: Ranking | None
+    best: Fit | None
     diffusion: DiffusionFit | None
     posterior: BayesFit | None
     risk: Risk | None
@@ -40,18 +45,39 @@ class Assessment(Result):
         return self._model
 
     def summary(self) -> str:
-        parts = (self.ranking, self.best, self.posterior, self.risk)
-        return "\n".join(part.summary() for part in parts if part)
+        parts = (self.ranking, self.best or self.diffusion, self.posterior, self.risk)
+        lines = [part.summary() for part in parts if part]
+        if self.ranking and self.best is not self.ranking.best:
+            lines[1] = f"That fit runs off, so the next is used: {lines[1]}"
+        return "\n".join(lines)
 
     def _table(self) -> Table:
-        return self.ranking._table()
+        return self._tables()[0]
 
     def _tables(self) -> list[Table]:
-        tables = [self.ranking._table(), *self.best._tables()]
-        tables += [
-            table for part in (self.posterior, self.diffusion) if part for table in part._tables()
-        ]
+        parts = (self.ranking, self.best, self.posterior, self.diffusion)
+        tables = [table for part in parts if part for table in part._tables()]
         return tables + (self.risk._tables()[:2] if self.risk else [])
+
+
+def _ranked_laws(
+    counts: Counts, laws: Sequence[str] | None, shared: dict[str, Any], notes: list[str]
+) -> tuple[Ranking, str, Fit]:
+    """The ranking, and the law to use with its fit."""
+    needed, fits = set(shared["effects"] or ()), {}
+    usual = [law for law in USUAL_LAWS if law_of(law).parameters.keys() >= needed]
+    for law in (tried := [laws] if isinstance(laws, str) else laws or usual or ["ricker"]):
+        try:
+            fits[fit(counts, law, **shared)] = law
+        except DataError as fault:
+            if laws or law == tried[0]:
+                raise
+            notes.append(f"{law} is left out: {fault}")
+    few = all(one.aicc == float("inf") for one in fits)
+    ranking = rank_fits(list(fits), criterion="aic" if few else "aicc")
+    close = zip(ranking.fits.values(), ranking.difference < 2, strict=True)
+    best = next((one for one, near in close if near and one.converged), ranking.best)
+    return ranking, fits[best], best
 
 
 def assess(
@@ -87,31 +113,23 @@ def assess(
     >>> sp.estimation.assess([10, 21, 35, 62, 80, 104, 93, 101, 97]).best.law
     'ricker'
     """
-    counts, seed, fits, notes = as_counts(counts), seed_from(rng), [], []
-    usual = [law for law in USUAL_LAWS if law_of(law).parameters.keys() >= set(effects or ())]
+    counts, seed, notes = as_counts(counts), seed_from(rng), list[str]()
     shared: dict[str, Any] = {"error": error, "effects": effects, "exclude": exclude}
-    for law in (tried := [laws] if isinstance(laws, str) else laws or usual or ["ricker"]):
-        try:
-            fits.append((law, fit(counts, law, **shared)))
-        except DataError as fault:
-            if laws or law == tried[0]:
-                raise
-            notes.append(f"{law} is left out: {fault}")
-    few = all(one.aicc == float("inf") for _, one in fits)
-    ranking = rank_fits([one for _, one in fits], criterion="aic" if few else "aicc")
-    law = next(law for law, one in fits if one is ranking.best)
-    posterior = (
-        None
-        if priors is None
-        else fit_bayes(counts, law, priors=priors, rng=seed, progress=progress, **shared)
-    )
-    diffusion = (
-        fit_diffusion(counts, exclude=exclude)
-        if error == "process" and ranking.best.sigma > 1e-9
-        else None
-    )
-    chosen = posterior or ranking.best
-    model, risk = chosen.uncertain_model if uncertainty else chosen.model, None
+    ranking = best = posterior = diffusion = risk = None
+    plain = error == "process" and not (laws or effects) and priors is None
+    if plain and mostly_gaps(counts, exclude):
+        notes.append(
+            "Most steps span gaps, which only the diffusion model can use, so no laws are ranked. "
+            "Error 'observation' fits a law to every count."
+        )
+    else:
+        ranking, law, best = _ranked_laws(counts, laws, shared, notes)
+        if priors is not None:
+            posterior = fit_bayes(counts, law, priors=priors, rng=seed, progress=progress, **shared)
+    if error == "process" and (best is None or best.sigma > 1e-9):
+        diffusion = fit_diffusion(counts, exclude=exclude)
+    chosen = next(part for part in (posterior, best, diffusion) if part)
+    model = chosen.uncertain_model if uncertainty else chosen.model
     if threshold is not None:
         risk = extinction_risk(
             model,
@@ -127,11 +145,11 @@ def assess(
                 "The risk takes the estimates as known; the option uncertainty includes their "
                 "errors."
             )
-    parts = (ranking, ranking.best, posterior, diffusion, risk)
+    parts = (ranking, best, posterior, diffusion, risk)
     notes = [*(note for part in parts if part for note in part.notes), *notes]
     return Assessment(
         ranking=ranking,
-        best=ranking.best,
+        best=best,
         diffusion=diffusion,
         posterior=posterior,
         risk=risk,

@@ -55,16 +55,14 @@ class BayesFit(Result):
     @functools.cached_property
     def model(self) -> Model:
         """The model at the posterior medians, which starts from the last count."""
-        return fitted_model(
-            self._likelihood, {name: float(np.median(v)) for name, v in self.draws.items()}
-        )
+        medians = {name: float(np.median(v)) for name, v in self.draws.items()}
+        return fitted_model(self._likelihood, medians, self.converged)
 
     @functools.cached_property
     def uncertain_model(self) -> Model:
         """The model in which each replicate takes one of 1,000 posterior draws."""
-        return fitted_model(
-            self._likelihood, as_draws({name: v[:1000] for name, v in self.draws.items()})
-        )
+        draws = as_draws({name: v[:1000] for name, v in self.draws.items()})
+        return fitted_model(self._likelihood, draws, self.converged)
 
     def summary(self) -> str:
         state = "" if self.converged else " It has not converged."

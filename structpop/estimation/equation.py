@@ -11,8 +11,8 @@ import numpy as np
 
 from structpop.builders.columns import simplified
 from structpop.builders.laws import LAWS, Coefficient, law_of
-from structpop.errors import DataError, ModelError, unknown
-from structpop.estimation.counts import Counts, covariate_name
+from structpop.errors import DataError, ModelError, listing, unknown
+from structpop.estimation.counts import Counts, covariate_name, looks_like_counts
 from structpop.model.formula import Formula, combine, lagged, parse
 from structpop.model.validation import is_list, mapping, text
 from structpop.tables import Array
@@ -21,6 +21,10 @@ from structpop.tables import Array
 def covariate_of(name: str) -> str:
     """The covariate that a name such as lag(rain) refers to."""
     return name[4:-1] if name.startswith("lag(") else name
+
+
+def _names_time(name: str) -> bool:
+    return bool(looks_like_counts([name], None, ()))
 
 
 def _resolved(counts: Counts, given: Any) -> str:
@@ -36,25 +40,55 @@ def _resolved(counts: Counts, given: Any) -> str:
     if name in counts._unreadable:
         raise DataError(f"covariate {name!r} cannot be used: {counts._unreadable[name]}")
     if name not in counts.covariates and name != "t":
+        if _names_time(name):
+            raise DataError(f"{name!r} is the time. Write t, the steps since the first count.")
         raise DataError(
             f"{unknown('covariate', name, counts.covariates)} Add it as a column of the counts."
         )
     return lagged(name) if lag else name
 
 
-def _units(formula: Formula, names: list[str]) -> dict[str, int] | None:
-    """The power of abundance in each parameter's unit that makes the formula free of the unit."""
+def _ordinary(formula: Formula) -> dict[str, Any]:
+    """Values with nothing special about them, for trying a formula."""
+    values = {name: 0.4 + 0.1 * np.sqrt(i + 2) for i, name in enumerate(sorted(formula.names))}
+    return values | {"N": 0.21}
+
+
+def _units(formula: Formula, names: list[str], variable: str) -> dict[str, int] | None:
+    """The power of a variable's unit in each parameter's that makes the formula free of it."""
     if len(names) > 7:
         return None
-    powers = np.array(
-        sorted(itertools.product((0, 1, -1, -2), repeat=len(names)), key=np.count_nonzero)
-    )
-    values = {name: 0.4 + 0.1 * np.sqrt(i + 2) for i, name in enumerate(sorted(formula.names))} | {
-        "N": 0.21
-    }
+    every = np.array([*itertools.product((0, 1, -1, -2, -3), repeat=len(names))])
+    powers = every[np.argsort(np.count_nonzero(every, axis=1), kind="stable")]
+    values = _ordinary(formula)
     scaled = values | {name: values[name] * 1.7 ** powers[:, i] for i, name in enumerate(names)}
-    same = np.isclose(formula(scaled | {"N": 0.21 * 1.7}), formula(values), rtol=1e-9, atol=0)
+    scaled[variable] = values[variable] * 1.7
+    same = np.isclose(formula(scaled), formula(values), rtol=1e-9, atol=0)
     return dict(zip(names, powers[np.argmax(same)].tolist(), strict=True)) if np.any(same) else None
+
+
+def _refuse_redundant(formula: Formula, names: list[str], counts: Counts) -> None:
+    """Parameters that no data could tell apart; often one of them is a missing column."""
+    generator, values = np.random.default_rng(0), _ordinary(formula)
+    for name in sorted(formula.names - set(names)):
+        values[name] = np.exp(generator.uniform(-3, 1, 200))
+    gradient = formula.gradient(values)
+    slopes = np.array([np.broadcast_to(gradient[name], 200) for name in names]).T
+    slopes = slopes[np.isfinite(slopes).all(1) & slopes.any(1)]
+    slopes = slopes / np.abs(slopes).max(1, keepdims=True)
+    if len(slopes) < 50 or not (sizes := np.linalg.norm(slopes, axis=0)).all():
+        return
+    _, singular, axes = np.linalg.svd(slopes / sizes, full_matrices=False)
+    if singular[-1] < 1e-13:
+        raise DataError(
+            f"{listing(np.array(names)[np.abs(axes[-1]) > 1e-6])} act as one in the formula, so "
+            "they cannot all be fitted. If one is a covariate, add its column (the counts have "
+            f"{listing(counts.covariates)}); otherwise merge them."
+        )
+
+
+def _series(counts: Counts, name: str) -> Array:
+    return counts.covariates.get(covariate_of(name), counts.time - counts.time[0])
 
 
 class Equation:
@@ -73,7 +107,8 @@ class Equation:
         self.formula = parse(chosen.factor)
         if chosen.ceiling:
             self.formula = combine("min", self.formula, combine("/", chosen.ceiling, "N"))
-        self.has_units = True
+        self.has_units, self.is_named = True, bool(chosen.parameters)
+        self.sizes: dict[str, float] = {}  # what the units of covariates make of each parameter
         kinds = dict(chosen.parameters) or self._formula_parameters(counts)
         self.scale = float(np.nanmean(counts.count))
         self.effects: dict[str, tuple[str, str]] = {}  # by slope: its intercept and covariate
@@ -99,13 +134,13 @@ class Equation:
 
     def _formula_parameters(self, counts: Counts) -> dict[str, Coefficient]:
         ordered = list(dict.fromkeys(re.findall(r"lag\(\w+\)|\w+", str(self.formula))))
-        names = []
+        names, columns = [], [*counts.covariates, *counts._unreadable]
         for name in (name for name in ordered if name in self.formula.names - {"N", "t"}):
-            if (
-                name != covariate_of(name)
-                or name in counts.covariates
-                or name in counts._unreadable
-            ):
+            # A short name that differs in case, as r beside a column R, is a parameter.
+            alike = len(name) > 2 and (
+                _names_time(name) or simplified(name) in map(simplified, columns)
+            )
+            if alike or name != covariate_of(name) or name in columns:
                 self.formula = self.formula.substitute({name: _resolved(counts, name)})
             elif name in ("sigma", "N0", "noise"):
                 raise ModelError(
@@ -113,7 +148,14 @@ class Equation:
                 )
             else:
                 names.append(name)
-        units = _units(self.formula, names) if names else {}
+        if not names:
+            return {}
+        _refuse_redundant(self.formula, names, counts)
+        for variable in self.formula.names - {"N", *names}:
+            size = float(np.sqrt(np.nanmean(_series(counts, variable) ** 2.0))) or 1.0
+            for name, power in (_units(self.formula, names, variable) or {}).items():
+                self.sizes[name] = self.sizes.get(name, 1.0) * size**power
+        units = _units(self.formula, names, "N")
         self.has_units = units is not None
         return {name: Coefficient(False, (units or {}).get(name, 0)) for name in names}
 
@@ -132,11 +174,12 @@ class Equation:
 
     def _scale_coordinates(self, counts: Counts) -> None:
         sizes = self.scale ** np.array([float(kind.unit) for kind in self.kinds.values()])
+        sizes *= [self.sizes.get(name, 1.0) for name in self.names]
         on_log = self.logged | self.intercepts
         self.offset = np.where(on_log, np.log(sizes), 0.0)
         self.mixing = np.diag(np.where(on_log, 1.0, sizes))
         for slope, (intercept, covariate) in self.effects.items():
-            values = counts.covariates.get(covariate_of(covariate), counts.time - counts.time[0])
+            values = _series(counts, covariate)
             if not (spread := np.nanstd(values)):
                 raise DataError(
                     f"covariate {covariate!r} is constant, so its effect cannot be fitted."

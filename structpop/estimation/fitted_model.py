@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from structpop.builders import count_model
 from structpop.estimation.equation import covariate_of
 from structpop.estimation.likelihood import Likelihood
 from structpop.estimation.steps import last_count
-from structpop.model import Covariate, Environment, Model, Observation, Parameter
+from structpop.model import Covariate, Environment, Growth, Model, Observation, Parameter
 from structpop.tables import Array
 
 
@@ -22,7 +23,7 @@ def as_draws(draws: Mapping[str, Array]) -> dict[str, Parameter]:
     }
 
 
-def fitted_model(likelihood: Likelihood, values: Mapping[str, Any]) -> Model:
+def fitted_model(likelihood: Likelihood, values: Mapping[str, Any], converged: bool) -> Model:
     """The model with these parameters (and sigma), starting from the last count."""
     counts, equation, notes = likelihood.counts, likelihood.equation, []
     end, initial = last_count(counts)
@@ -52,7 +53,8 @@ def fitted_model(likelihood: Likelihood, values: Mapping[str, Any]) -> Model:
             "understates risk."
         )
     elapsed = (end - float(counts.time[0])) / likelihood.step
-    return count_model(
+    warning = " The fit ran off or did not converge, so do not rely on it." * (not converged)
+    model = count_model(
         str(equation.formula.substitute({"t": ("+", "t", elapsed)})),
         parameters={name: value for name, value in values.items() if name not in ("N0", "sigma")},
         sigma=0.0 if likelihood.follows_path else values["sigma"],
@@ -63,9 +65,12 @@ def fitted_model(likelihood: Likelihood, values: Mapping[str, Any]) -> Model:
         name=f"Fitted {equation.label}",
         description=(
             f"Fitted with {likelihood.error} error to counts from {counts.time[0]:.10g} to "
-            f"{end:.10g}, which is time 0."
+            f"{end:.10g}, which is time 0.{warning}"
         ),
         source=counts.source,
         step_years=counts.step_years * likelihood.step,
-        notes=notes,
+        notes=[*notes, warning.strip()] if warning else notes,
     )
+    names = [name for name, kind in equation.kinds.items() if kind.positive and name != "N0"]
+    (growth,) = (process for process in model.processes if isinstance(process, Growth))
+    return model.replace(processes=[replace(growth, nonnegative=names)])

@@ -83,7 +83,8 @@ class Fit(Result):
     @functools.cached_property
     def model(self) -> Model:
         """The model at the estimates."""
-        return fitted_model(self._likelihood, {**self.parameters, "sigma": self.sigma})
+        values = {**self.parameters, "sigma": self.sigma}
+        return fitted_model(self._likelihood, values, self.converged)
 
     @functools.cached_property
     def uncertain_model(self) -> Model:
@@ -116,7 +117,7 @@ class Fit(Result):
         draws["sigma"] = likelihood.unit * np.sqrt(
             deviance[rows] / generator.chisquare(self.observations, _DRAWS)
         )
-        return fitted_model(likelihood, as_draws(draws))
+        return fitted_model(likelihood, as_draws(draws), self.converged)
 
     @functools.cached_property
     def intervals(self) -> Mapping[str, tuple[float, float]]:
@@ -140,6 +141,12 @@ class Fit(Result):
                 for side in (-1, 1)
             ]
         )
+        if runaways(equation, best.z).any():
+            # Beyond a parameter's bound another range of values can fit as well.
+            for other in search(likelihood):
+                if other.deviance <= allowed:
+                    point = equation.linear(other.z)
+                    ends[0, point < ends[0]], ends[1, point > ends[1]] = -np.inf, np.inf
         ends = np.where(ends == np.inf, np.inf, equation.natural(ends))
         return FrozenMap(zip(equation.names, map(tuple, ends.T.tolist()), strict=True))
 

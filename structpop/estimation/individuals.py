@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -30,7 +31,7 @@ def _numbers(table: Mapping[str, list[Any]], formula: str, kept: Array) -> Array
 
     def column(name: str) -> Array:
         values = table[str(find_column(table, (), "offspring", name))]
-        return np.array([v if isinstance(v, int | float) else np.nan for v in values], dtype=float)
+        return np.array([v if isinstance(v, Real) else np.nan for v in values], dtype=float)
 
     with located("offspring"):
         found = (

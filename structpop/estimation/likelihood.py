@@ -41,13 +41,13 @@ class Likelihood:
     ) -> None:
         self.counts, self.error = counts, choice(error, "error", ERRORS)
         self.follows_path = error in ERRORS[2:]
-        self.step, self.notes = step_length(counts), list(counts.notes)
+        self.step, self.notes = step_length(counts, self.follows_path), list(counts.notes)
         self.spread: Array | None = None
         refuse_constant(counts)
         self.equation = Equation(counts, law, effects, self.follows_path, positive)
         if self.step != 1:
             self.notes.append(
-                f"The censuses are {self.step:g} apart at the least, and that is one step."
+                f"The censuses are as a rule {self.step:g} apart, and that is one step."
             )
         starts, gaps = (self._take_path if self.follows_path else self._take_steps)(exclude)
         self.inputs = {name: self._input(name, starts) for name in self.equation.inputs}
@@ -71,6 +71,11 @@ class Likelihood:
                 "Most steps span gaps, so this fit is weak. Error 'observation' uses every count."
             )
         steps = steps.among(~gap)
+        if self.error == "additive" and (empty := self.counts.count[steps.first] == 0).any():
+            self.notes.append(
+                f"The steps from {time_list(steps.time[empty])} start at 0, and are left out."
+            )
+            steps = steps.among(~empty)
         self.time = steps.time
         self.before = self.counts.count[steps.first]
         self.removed = steps.removed
@@ -171,9 +176,7 @@ class Likelihood:
         with np.errstate(all="ignore"):
             if self.error == "process":
                 return np.asarray(np.log(factor))
-            return np.where(
-                self.before > 0, np.maximum(self.before * factor - self.removed, 0), 0.0
-            )
+            return np.asarray(np.maximum(self.before * factor - self.removed, 0))
 
     def residuals(self, z: Array) -> Array:
         """Free of the unit, with squares that sum to the deviance; huge where the law fails."""

@@ -10,7 +10,7 @@ import numpy as np
 
 from structpop.errors import ModelError, unknown
 from structpop.estimation.likelihood import Likelihood
-from structpop.estimation.search import search
+from structpop.estimation.search import coordinate_sizes, jacobian, search
 from structpop.model.validation import is_list, positive, series
 from structpop.simulation.blocks import Progress
 from structpop.tables import Array
@@ -51,6 +51,9 @@ class Posterior:
         for name in priors.keys() - set(self.names):
             raise ModelError(f"priors: {unknown('parameter', name, self.names)}")
         spreads = np.linalg.norm(equation.mixing * np.where(equation.slopes, 1.0, 2.5), axis=1)
+        self.best = search(likelihood)[0]
+        if not equation.is_named:
+            spreads = np.where(self.logged[: self.size], spreads, self._formula_spreads(spreads))
         defaults = [
             *zip(equation.offset, spreads, strict=True),
             (math.log(np.std(likelihood.response) or 1.0), 2.0),
@@ -65,6 +68,16 @@ class Posterior:
             for name, log, prior in zip(self.names, self.logged, self.priors, strict=True)
             if name not in priors
         ]
+
+    def _formula_spreads(self, usual: Array) -> Array:
+        """A formula's parameters can be of any size, so their priors reach well past the fit."""
+        likelihood, equation, z = self.likelihood, self.likelihood.equation, self.best.z
+        sizes = coordinate_sizes(equation, z)
+        slopes = jacobian(likelihood.residuals, z, sizes) * sizes
+        errors = np.linalg.norm(np.linalg.pinv(slopes, rcond=1e-6), axis=1) * sizes
+        errors *= math.sqrt(self.best.deviance / len(slopes)) if likelihood.has_sigma else 1.0
+        reach = 3 * np.abs(equation.mixing) @ (np.abs(z) + errors)
+        return np.asarray(np.maximum(reach, usual * equation.has_units))
 
     def coordinates(self, points: Array) -> Array:
         """The likelihood's own coordinates."""
@@ -101,7 +114,7 @@ class Posterior:
 
         likelihood = self.likelihood
         drawn = self.prior_draws(1000, generator)
-        best = search(likelihood)[0]
+        best = self.best
         sigma = math.log(
             likelihood.unit * math.sqrt(max(best.deviance, 1e-20) / len(likelihood.response))
         )

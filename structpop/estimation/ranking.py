@@ -89,9 +89,9 @@ def rank_fits(fits: Sequence[Fit] | Mapping[str, Fit], *, criterion: str = "aicc
                 f"{names[0]} has {first.error} error and {name} has {other.error} error, so their "
                 "likelihoods are on different response scales. Fit both with one kind of error."
             )
-        if not (
-            np.array_equal(other.time, first.time)
-            and np.array_equal(other.observed, first.observed)
+        if not all(
+            np.array_equal(getattr(other._likelihood, part), getattr(first._likelihood, part))
+            for part in ("time", "response", "spread", "removed")
         ):
             raise DataError(
                 f"{names[0]} and {name} were fitted to different data. Fit both to the same "

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -113,6 +114,28 @@ def _cloud(likelihood: Likelihood) -> Array:
     return cloud
 
 
+def _stepwise_start(likelihood: Likelihood, cloud: Array) -> list[Array]:
+    """For a path, what best predicts each count from the last: a smooth guide where it cycles."""
+    if not likelihood.follows_path:
+        return []
+    equation = likelihood.equation
+    index, group = np.unique(likelihood.index, return_inverse=True)
+    sizes = np.bincount(group, likelihood.response) / np.bincount(group)
+    if len(first := np.flatnonzero(np.diff(index) == 1)) < len(equation.names):
+        return []
+    known = {name: series[index[first]] for name, series in likelihood.inputs.items()}
+    known["N"], wanted = sizes[first], sizes[first + 1] + likelihood.removed[index[first]]
+
+    def residuals(z: Array) -> Array:
+        with np.errstate(all="ignore"):
+            found = known["N"] * equation.formula({**equation.values(z), **known}) - wanted
+        return np.clip(np.nan_to_num(found / equation.scale, nan=1e8), -1e8, 1e8)
+
+    start = cloud[np.argmin((residuals(cloud) ** 2).sum(1))]
+    z = descend(residuals, start, limits(equation), coordinate_sizes(equation, start), 40).z
+    return [np.r_[z[:-1], np.log(max(sizes[0] / equation.scale, 1e-3))]]
+
+
 def search(likelihood: Likelihood) -> list[Optimum]:
     """The minima below the best candidates that differ from each other, the lowest first."""
     equation, cloud = likelihood.equation, _cloud(likelihood)
@@ -122,7 +145,7 @@ def search(likelihood: Likelihood) -> list[Optimum]:
         raise DataError(
             f"{equation.label} gives no valid growth factor for these counts. Check the formula."
         )
-    starts: list[Array] = []
+    starts: list[int] = []
     shapes = np.arcsinh(cloud * np.where(equation.logged | equation.intercepts, 1, 3))
     for i in np.argsort(costs)[: len(cloud) // 4]:
         if (
@@ -132,8 +155,8 @@ def search(likelihood: Likelihood) -> list[Optimum]:
         ):
             starts.append(i)
     rough = [
-        descend(likelihood.residuals, cloud[i], reach, coordinate_sizes(equation, cloud[i]), 40)
-        for i in starts
+        descend(likelihood.residuals, z, reach, coordinate_sizes(equation, z), 40)
+        for z in (*cloud[starts], *_stepwise_start(likelihood, cloud))
     ]
     rough.sort(key=lambda found: found.deviance)
     tame = [found for found in rough if not (runaways(equation, found.z) & equation.slopes).any()]
@@ -156,6 +179,7 @@ def profile_limit(
     row, others = equation.mixing[place], np.arange(len(best.z)) != place
     centre, visited = float(row @ best.z), {0.0: best.z[others]}
 
+    @functools.cache  # an unfinished search could give another value a second time
     def excess(shift: float) -> float:
         def residuals(rest: Array) -> Array:
             own = (centre + shift - rest @ row[others]) / row[place]
@@ -163,6 +187,8 @@ def profile_limit(
 
         start = visited[max((s for s in visited if abs(s) <= abs(shift)), key=abs)]
         found = descend(residuals, start, reach[others], coordinate_sizes(equation, start), 60)
+        if found.deviance > allowed and not found.converged:
+            found = descend(residuals, found.z, reach[others], coordinate_sizes(equation, start))
         visited[shift] = found.z
         return found.deviance - allowed
 
@@ -170,7 +196,11 @@ def profile_limit(
     farthest = _LOG_REACH if equation.logged[place] else 1e3 * abs(step)
     while abs(shift) <= farthest:
         if excess(shift) > 0:
-            shift = brentq(excess, inside, shift, xtol=1e-5 * abs(step))
+            shift = (
+                brentq(excess, inside, shift, xtol=1e-5 * abs(step))
+                if excess(inside) < 0
+                else inside
+            )
             return float(equation.offset[place] + centre + shift)
         inside, shift = shift, 1.6 * shift
     return float(np.sign(step) * np.inf)

@@ -29,10 +29,20 @@ def chosen_times(given: Any, known: Array, option: str, what: str) -> Array:
     return np.isin(known, listed)
 
 
-def step_length(counts: Counts) -> float:
-    """One unit of time, unless censuses keep to another spacing."""
+def step_length(counts: Counts, path: bool) -> float:
+    """One unit of time, unless censuses keep to another spacing. A path must meet them all."""
     gaps = np.diff(np.unique(counts.time))
-    return 1.0 if not len(gaps) or np.isclose(gaps, 1).any() else float(gaps.min())
+    if not len(gaps) or np.isclose(gaps, 1).any():
+        return 1.0
+    if path:
+        return float(gaps.min() if (gaps % 1).any() else np.gcd.reduce(gaps.astype(int)))
+    return float(gaps[np.argmax(np.isclose(gaps[:200, None], gaps[:200]).sum(1))])
+
+
+def mostly_gaps(counts: Counts, exclude: Any) -> bool:
+    """Whether fewer than half of the steps between counts have the usual length."""
+    usual = np.isclose(Steps.of(counts, exclude).length, step_length(counts, False))
+    return bool(2 * usual.sum() < len(usual))
 
 
 @dataclass(frozen=True, eq=False)

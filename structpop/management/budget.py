@@ -12,7 +12,7 @@ import numpy as np
 
 from structpop.builders.matrix import as_model
 from structpop.errors import ModelError, located, unknown
-from structpop.management.measures import QUANTITIES, Measure, RunOptions, current_value
+from structpop.management.measures import QUANTITIES, Measure, RunOptions
 from structpop.model import Model, Release, Removal, Scenario, Translocation
 from structpop.model.process import Process
 from structpop.model.rates import as_rate, product
@@ -82,11 +82,19 @@ def _in_part(action: Scenario, effort: float, model: Model) -> Scenario:
             raise ModelError(
                 "an action with a start, an end or a new catastrophe cannot be bought in part."
             )
+        values, factors = {}, {key: towards(1, v) for key, v in action.multiply.items()}
+        amounts = _times(action.add, effort)
+        for key, value in action.set.items():
+            if key in model.parameters:
+                values[key] = towards(float(model.parameters[key]), value)
+            else:  # a cell can differ between years, and each moves from its own value
+                amounts[key] = effort * float(value) * factors.get(key, 1.0) + amounts.get(key, 0.0)
+                factors[key] = (1 - effort) * factors.get(key, 1.0)
         return replace(
             action,
-            set={key: towards(current_value(model, key), v) for key, v in action.set.items()},
-            multiply={key: towards(1, v) for key, v in action.multiply.items()},
-            add=_times(action.add, effort),
+            set=values,
+            multiply=factors,
+            add=amounts,
             reduce_mortality=_times(action.reduce_mortality, effort),
             processes=[_scaled_process(process, effort) for process in action.processes],
             variability={k: towards(1, v) for k, v in spread.items()}
@@ -165,10 +173,10 @@ def split_budget(
 
     @functools.cache
     def outcome(efforts: tuple[float, ...]) -> tuple[float, float]:
-        parts = (
-            _in_part(action, effort, model) for action, effort in zip(actions, efforts, strict=True)
-        )
-        return measure(functools.reduce(Model.with_scenario, parts, model))
+        changed = model
+        for action, effort in zip(actions, efforts, strict=True):
+            changed = changed.with_scenario(_in_part(action, effort, changed))
+        return measure(changed)
 
     def loss(efforts: Array) -> float:
         try:
@@ -193,10 +201,23 @@ def split_budget(
         if smooth
         else {"method": "COBYLA", "tol": 0.01, "options": {"rhobeg": 0.2}}
     )
-    within = {"type": "ineq", "fun": lambda efforts: (budget - costs @ efforts) / costs.sum()}
+    free = np.flatnonzero(low < high)  # some optimisers drop fixed variables from the constraint
+
+    def every(some: Array) -> Array:
+        efforts = low.copy()
+        efforts[free] = some
+        return efforts
+
+    how["constraints"] = {
+        "type": "ineq",
+        "fun": lambda x: (budget - costs @ every(x)) / costs.sum(),
+    }
     found = [
-        affordable(minimize(loss, start, bounds=limits, constraints=within, **how).x)
+        affordable(
+            every(minimize(lambda x: loss(every(x)), start[free], bounds=limits[free], **how).x)
+        )
         for start in starts[: 1 + 2 * smooth]
+        if len(free)
     ]
     best = min([starts[0], *found], key=lambda efforts: round(loss(efforts), 11))
     value, error = outcome(tuple(best.tolist()))

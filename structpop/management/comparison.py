@@ -114,20 +114,29 @@ class Comparison(Result):
             f"{duration(self.probability.shape[1] - 1, self.step_years)}"
         )
         if np.ptp(self.risk) == 0:
-            ours, theirs = (format_value(self.median_final[i]) for i in (best, 0))
-            most = f"leaves the most individuals (a median of {ours} against {theirs})"
-            way = most if self.risk[0] < 1 else "puts it off longest"
-            return f"No option changes the {risk}, which is {percent(self.risk[0])}" + (
-                f"; {name!r} {way}." if best else "."
-            )
+            lead = f"; {name!r} {self._tie_break(best)}" if best else ""
+            return f"No option changes the {risk}, which is {percent(self.risk[0])}{lead}."
         if best == 0:
             return f"No option lowers the {risk}, which is {percent(self.risk[0])} without them."
         rivals = [b if a == name else a for a, b, _ in self.close_calls if name in (a, b)]
+        tied = (n for n, r in zip(self.names, self.risk, strict=True) if r == self.risk[best])
+        rivals += [other for other in tied if other not in (name, *rivals)]
         doubt = f", though it cannot be told apart from {listing(rivals)}" if rivals else ""
         return (
             f"{name!r} helps most: it lowers the {risk} from {percent(self.risk[0])} to "
             f"{percent(self.risk[best])}{doubt}."
         )
+
+    def _tie_break(self, best: int) -> str:
+        """In words, what puts an option first among equal risks."""
+        for values, wording in (
+            (self.expected_minimum, "keeps the lowest abundance highest ({} against {})"),
+            (-self.probability.sum(1), "puts it off longest"),
+            (self.median_final, "leaves the most individuals (a median of {} against {})"),
+        ):
+            if values[best] > values[self.names.index(self.ranking[1])]:
+                return wording.format(format_value(values[best]), format_value(values[0]))
+        return f"does as well as {self.ranking[1]!r}"
 
     def _table(self) -> Table:
         return Table.of(

@@ -36,6 +36,12 @@ class RunOptions(TypedDict, total=False):
     executor: Executor | None
 
 
+def refuse_unknown(options: Any) -> None:
+    """Refuse a misspelt option."""
+    for key in options.keys() - RunOptions.__annotations__.keys():
+        raise ModelError(unknown("option", key, RunOptions.__annotations__))
+
+
 @dataclass(frozen=True)
 class Measure:
     """One quantity of a model. Every call uses the same seed, so results are paired."""
@@ -48,8 +54,7 @@ class Measure:
     def of(cls, quantity: str, model: Model, options: Any, own_start: bool = False) -> Measure:
         """Check the options. Unless `own_start`, every changed model starts as this one does."""
         choice(quantity, "quantity", QUANTITIES)
-        for key in options.keys() - RunOptions.__annotations__.keys():
-            raise ModelError(unknown("option", key, RunOptions.__annotations__))
+        refuse_unknown(options)
         usable = {
             "risk": set(options),
             "stochastic_growth_rate": {"steps", "rng"},

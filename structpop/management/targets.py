@@ -13,7 +13,13 @@ from structpop.analysis import project
 from structpop.analysis.initial import shared_out, starting_abundance
 from structpop.builders.matrix import as_model
 from structpop.errors import ModelError
-from structpop.management.measures import QUANTITIES, Measure, RunOptions, current_value
+from structpop.management.measures import (
+    QUANTITIES,
+    Measure,
+    RunOptions,
+    current_value,
+    refuse_unknown,
+)
 from structpop.management.roots import Search
 from structpop.model import Model, Removal, Scenario
 from structpop.model.editing import target_name
@@ -141,7 +147,7 @@ def solve_for(
     limits = items((-math.inf, math.inf) if bounds is None else bounds, "bounds")
     if (
         len(limits) != 2
-        or not all(isinstance(x, int | float) for x in limits)
+        or not all(isinstance(x, int | float | np.number) for x in limits)
         or not limits[0] < limits[1]
     ):
         raise ModelError(f"bounds are {limits}; give the lowest, then the highest.")
@@ -168,7 +174,7 @@ def solve_for(
 def minimum_viable_population(
     model: Model | Any, *, risk: float = 0.05, exact: bool = False, **options: Unpack[RunOptions]
 ) -> Solution:
-    """The smallest whole starting total whose risk within `steps` is at most `risk`.
+    """The smallest starting total whose risk within `steps` is at most `risk`.
 
     Parameters
     ----------
@@ -205,17 +211,24 @@ def minimum_viable_population(
             ), 0.0
         return measure(model, initial=start)
 
-    search = Search(risk_from, float, target)
-    low = 0
-    high = max(math.ceil(options.get("threshold", 1)), 1)
-    while search.excess(float(high)) > 0:
+    search, threshold = (
+        Search(risk_from, float, target),
+        number(options.get("threshold", 1), "threshold", 0),
+    )
+    # Abundance in thousands or millions is searched in a unit to suit.
+    fine = threshold % 1 and not (individuals or exact)
+    unit = 10.0 ** (math.floor(math.log10(threshold)) - 2) if fine else 1.0
+    low, high = 0, max(math.ceil(threshold / unit), 1)
+    # Under density dependence a large start can crash, so the range that is safe may be narrow.
+    careful = 1e6 * high * model._plan.density_dependent
+    while search.excess(high * unit) > 0:
         if high > 1e13:
             return _solution("starting total", math.nan, search, "risk", measure.seed)
-        low, high = high, 4 * high
+        low, high = high, math.ceil(high * (1.25 if high < careful else 4))
     while high - low > (1 if exact else max(1, high // 2000)):
         middle = (low + high) // 2
-        low, high = (middle, high) if search.excess(float(middle)) > 0 else (low, middle)
-    return _solution("starting total", float(high), search, "risk", None if exact else measure.seed)
+        low, high = (middle, high) if search.excess(middle * unit) > 0 else (low, middle)
+    return _solution("starting total", high * unit, search, "risk", None if exact else measure.seed)
 
 
 def sustainable_removal(
@@ -245,6 +258,7 @@ def sustainable_removal(
             processes=[Removal(share=x, stages=stages) if share else Removal(x, stages=stages)],
         )
 
+    refuse_unknown(options)
     model.with_scenario(option(0.0))
     scale = 1.0 if share else float(starting_abundance(model, options.get("initial")).sum()) or 1.0
     if risk is None and not share:
@@ -252,9 +266,8 @@ def sustainable_removal(
         start = starting_abundance(model, options.get("initial"))
 
         def function(x: float) -> tuple[float, float]:
-            path = project(
-                model.with_scenario(option(x)), steps=options.get("steps", 1000), initial=start
-            )
+            steps = options.get("steps", 1000)
+            path = project(model.with_scenario(option(x)), steps=steps, initial=start)
             return float((np.minimum(path.abundance, 1e300) @ watch.weights).min()), 0.0
 
         quantity, target, seed = "lowest abundance", watch.threshold, None
@@ -271,7 +284,9 @@ def sustainable_removal(
         return _solution(
             name, math.nan, search, quantity, seed, ["The target is missed even with no removal."]
         )
-    value = search.solve(0.05 * scale, 0.0, 1.0 if share else math.inf, 1e-3 if risk else 1e-9)
+    value = search.solve(
+        0.05 * scale, 0.0, 1.0 if share else math.inf, 1e-3 if risk else 1e-9 if share else 1e-6
+    )
     if math.isnan(value) and share:
         return _solution(
             name,

@@ -25,7 +25,7 @@ from structpop.model.kernel import (
 )
 from structpop.model.process import Process
 from structpop.model.rates import Rate, StageRates, complement, rate, stage_rates
-from structpop.model.validation import by_stage, distinct, flag, is_list, label
+from structpop.model.validation import by_stage, distinct, flag, is_list, label, number
 from structpop.tables import Array
 
 # A growth factor that overflows is held here, so that risk can carry on.
@@ -303,6 +303,8 @@ class Growth(Process):
         Add ε to the next count instead.
     noise
         The name by which an `Environment` refers to this noise.
+    nonnegative
+        Parameters that no change or scenario may make negative.
 
     Examples
     --------
@@ -316,6 +318,7 @@ class Growth(Process):
     sigma: Rate = 0.0
     additive: bool = False
     noise: str = "noise"
+    nonnegative: Sequence[str] = ()
 
     kind = "growth"
     _rate_fields = ("factor", "sigma")
@@ -326,12 +329,18 @@ class Growth(Process):
             sigma=rate(self.sigma, "sigma"),
             additive=flag(self.additive, "additive"),
             noise=label(self.noise, "noise"),
+            nonnegative=distinct(self.nonnegative, "parameter"),
         )
 
     def _renamed(self, names: Mapping[str, str], suffix: str = "") -> Growth:
-        return replace(super()._renamed(names), noise=self.noise + suffix)
+        kept = [new for old in self.nonnegative if isinstance(new := names.get(old, old), str)]
+        return replace(
+            super()._renamed(names), noise=self.noise + suffix, nonnegative=[*dict.fromkeys(kept)]
+        )
 
     def _bind(self, binding: Binding) -> Kernel:
+        for name in binding.fixed.keys() & self.nonnegative:
+            number(binding.fixed[name], f"parameter {name!r}", 0)
         factor = binding.formula(self.factor, "the growth factor")
         sigma = binding.quantity(self.sigma, "sigma")
         silent = binding.is_fixed(sigma.formula) and sigma(binding.fixed) == 0

@@ -132,6 +132,7 @@ class Scenario(Frozen):
             elif kind == "reduce_mortality" and key in model.all_stages:
                 processes = editing.with_less_mortality(processes, model.all_stages, key, intercept)
             elif cell := editing.cell_of(key, model.stages):
+                cell = _survival_cell(model, cell) if kind == "reduce_mortality" else cell
                 processes = editing.with_cell(
                     processes, cell, slope, number(intercept, f"the cell {key}")
                 )
@@ -186,6 +187,18 @@ class Scenario(Frozen):
                     _moved(p, "multiply", factor, 0.0) if name in noises else p._spread(factor)
                 )
         return changed
+
+
+def _survival_cell(model: Any, cell: editing.Cell) -> editing.Cell:
+    source, target, kind = cell
+    part = "survival" if model._plan.is_split else None
+    value = model.matrix(part)[model.stages.index(target), model.stages.index(source)]
+    if kind not in (None, part) or not 0 < value <= 1:
+        raise ModelError(
+            f"the cell from {source!r} to {target!r} holds no survival rate, so it has no "
+            "mortality to reduce. Use multiply or set."
+        )
+    return source, target, part
 
 
 def _scaled(process: Process, factor: float, named: Sequence[str]) -> Process:

@@ -152,6 +152,11 @@ def overview(result: Fit, ax: Any) -> list[Any]:
 
 def assessment(result: Assessment, ax: Any) -> list[Any]:
     """The best fit, its rivals, its residuals, and the risk or else the weights."""
+    if result.ranking is None or result.best is None:
+        assert result.diffusion is not None
+        axes = panels(ax, 3 if result.risk else 2, (4.7, 3.9))
+        curves = risk.curve(result.risk, axes[2]) if result.risk else []
+        return diffusion(result.diffusion, axes[:2]) + curves
     axes = panels(ax, 4, (5.6, 3.9), columns=2)
     last = risk.curve(result.risk, axes[3]) if result.risk else weights(result.ranking, axes[3])
     return (

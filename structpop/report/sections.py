@@ -92,7 +92,10 @@ class Findings:
             if plan.varies
             else None
         )
-        self.interval = self._tried(simulation.growth_interval, model) if plan.uncertain else None
+        self.interval = None
+        if plan.uncertain:
+            how = {"method": "simulation", "replicates": 2000, "rng": options["rng"]}
+            self.interval = self._tried(simulation.growth_interval, model, **how)
         self.risk = self.comparison = None
         if options.get("initial") is None and model.initial is None:
             self.notes.append(

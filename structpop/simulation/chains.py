@@ -18,7 +18,7 @@ from structpop.model.projection import Projection
 from structpop.model.regimes import RegimeChain
 from structpop.model.regulation import LARGEST_FACTOR
 from structpop.model.validation import whole
-from structpop.simulation.random_matrices import column, environments, held_scope
+from structpop.simulation.random_matrices import column, environments, held_scope, through_time
 from structpop.simulation.streams import Streams
 from structpop.simulation.weather import Weather
 from structpop.tables import Array

@@ -143,3 +143,28 @@ def test_the_command_ranks_the_turtles_options(run):
 def test_a_count_model_has_no_mortality_to_reduce():
     with pytest.raises(sp.ModelError, match=r"scenario 'x'.*no survival"):
         sp.load("ringlet").with_scenario(sp.Scenario("x", reduce_mortality={"N": 0.5}))
+
+
+def test_a_scenario_cannot_make_a_capacity_negative_even_after_saving():
+    sp.save(sp.fit([10, 21, 35, 62, 80, 104, 93, 101, 97]).model, "fitted.toml")
+    for model in (sp.load("ringlet"), sp.load("fitted.toml")):
+        with pytest.raises(sp.ModelError, match=r"scenario 'x'.*'K'.*negative"):
+            sp.compare(model, [sp.Scenario("x", add={"K": -400})], steps=5)
+
+
+def test_only_the_survival_in_a_cell_has_mortality():
+    model = sp.from_matrix(survival=[[0.4, 0], [0.5, 0]], fecundity=[[0.3, 0.2], [0, 0]])
+    better = model.with_scenario(sp.Scenario("x", reduce_mortality={(0, 0): 0.1}))
+    assert better.matrix()[0, 0] == pytest.approx(0.46 + 0.3)
+    for other in (model, sp.from_matrix([[0, 2], [0.5, 0]])):
+        with pytest.raises(sp.ModelError, match="no survival"):
+            other.with_scenario(sp.Scenario("x", reduce_mortality={(0, 1): 0.5}))
+
+
+def test_the_conclusion_names_a_tie_and_what_breaks_it():
+    model = sp.count_model("ricker", r=0.3, K=100, sigma=0.4, initial=100)
+    calm = [sp.Scenario("calm", variability=0.1), sp.Scenario("still", variability=0)]
+    found = sp.compare(model, calm, steps=30, threshold=10, replicates=500, rng=1)
+    assert "cannot be told apart from 'calm'" in found.summary()
+    found = sp.compare(model, calm, steps=3, threshold=1, replicates=500, rng=1)
+    assert "'still' keeps the lowest abundance highest (100 against" in found.summary()

@@ -116,3 +116,48 @@ def test_sweeps():
     both = sweep([[0, 2], [0.5, 0]], {(0, 1): [1, 4], (1, 0): [-1, 1, 0.25]})
     assert both.values == approx(np.array([[np.nan, 1, 0.5], [np.nan, 2, 1]]), nan_ok=True)
     assert "2 points are impossible" in both.notes[0]
+
+
+def test_an_action_that_is_not_bought_does_not_undo_another():
+    halve = sp.Scenario("halve", reduce_mortality={"s2": 0.5}, cost=10)
+    nudge = sp.Scenario("nudge", set={"s2": 0.62}, cost=10)
+    found = sp.management.split_budget(sp.load("sandpiper"), [halve, nudge], budget=10)
+    assert found.spending == {"halve": 10, "nudge": 0}
+    years = sp.from_matrices([[[0.5]], [[1.6]]], initial=50)
+    steady = sp.Scenario("steady", set={(0, 0): 1.0}, cost=1)
+    options = {"quantity": "risk", "steps": 20, "rng": 1}
+    found = sp.management.split_budget(years, [steady], budget=0, **options)
+    assert found.value == found.baseline > 0.1
+
+
+def test_spending_that_is_fixed_by_its_bounds_stays():
+    model = sp.count_model("ricker", r=0.3, K=100, sigma=0.4, initial=50)
+    actions = [
+        sp.Scenario("K", multiply={"K": 2}, cost=10),
+        sp.Scenario("more", release=2, cost=10),
+    ]
+    options = {"quantity": "risk", "steps": 20, "threshold": 15, "replicates": 2000, "rng": 1}
+    found = sp.management.split_budget(model, actions, budget=10, bounds={"K": (3, 3)}, **options)
+    assert list(found.spending.values()) == pytest.approx([3, 7], abs=0.2)
+
+
+def test_a_viable_size_is_found_below_those_that_crash():
+    model = sp.count_model("logistic", r=0.5, K=100, sigma=0.1)
+    options = {"steps": 10, "threshold": 70, "rng": 1}
+    size = sp.management.minimum_viable_population(model, risk=0.05, **options).value
+    fewer, enough = (sp.extinction_risk(model, initial=n, **options) for n in (size - 1, size))
+    assert fewer.probability[-1] > 0.05 >= enough.probability[-1]
+
+
+def test_a_viable_size_does_not_depend_on_the_unit():
+    model = sp.count_model("exponential", r=-0.01, sigma=0.1)
+    whole, millions = (
+        sp.management.minimum_viable_population(model, steps=30, threshold=t, rng=1).value
+        for t in (100, 1e-4)
+    )
+    assert millions * 1e6 == pytest.approx(whole, abs=1)
+
+
+def test_a_misspelt_option_of_a_removal_is_refused():
+    with pytest.raises(sp.ModelError, match="Did you mean 'threshold'"):
+        sp.management.sustainable_removal(sp.load("ringlet"), treshold=5)
