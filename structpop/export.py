@@ -23,14 +23,22 @@ PathLike = str | os.PathLike[str]
 _ROWS_AT_ONCE = 50_000
 
 
+def writable(path: PathLike) -> Path:
+    """The file that a path leads to, unless it is plain that it cannot be written."""
+    target = Path(os.path.realpath(Path(path).expanduser()))
+    if len(os.fsencode(target.name)) > 255:
+        raise DataError(f"cannot write {str(path)!r:.60}...: the name is too long.")
+    if str(path).endswith(("/", os.sep)) or (os.path.exists(target) and not target.is_file()):
+        raise DataError(f"cannot write {path}: it is not a regular file. Give a file name.")
+    if not os.path.isdir(target.parent):
+        raise DataError(f"cannot write {path}: its folder does not exist. Create it first.")
+    return target
+
+
 @contextmanager
 def whole_file(path: PathLike) -> Iterator[Path]:
     """Yield a temporary path that replaces `path` only if the block succeeds."""
-    target = Path(os.path.realpath(Path(path).expanduser()))
-    if target.exists() and not target.is_file():
-        raise DataError(f"cannot write {path}: it is not a regular file. Give a file name.")
-    if not target.parent.is_dir():
-        raise DataError(f"cannot write {path}: its folder does not exist. Create it first.")
+    target = writable(path)
     draft = target.with_name(f".{uuid.uuid4().hex}{Path(path).suffix}")
     try:
         yield draft
@@ -136,9 +144,14 @@ def write_excel(table: Table, path: PathLike, *more: Table) -> None:
         book.save(draft)
 
 
+def table_suffix(path: PathLike) -> str:
+    """The ending of a table's name, unless it promises a format that is not written."""
+    suffix = Path(path).suffix.lower()
+    if suffix in (".xls", ".ods", ".xlsm", ".json", ".tsv"):
+        raise DataError(f"cannot write {path}. End its name in .csv or .xlsx.")
+    return suffix
+
+
 def write_tables(tables: Sequence[Table], path: PathLike) -> None:
     """Write a workbook if the name ends in .xlsx, and otherwise CSV."""
-    suffix = Path(path).suffix.lower()
-    if suffix in (".xls", ".ods", ".xlsm"):
-        raise DataError(f"cannot write {path}. End its name in .csv or .xlsx.")
-    (write_excel if suffix == ".xlsx" else write_csv)(tables[0], path, *tables[1:])
+    (write_excel if table_suffix(path) == ".xlsx" else write_csv)(tables[0], path, *tables[1:])

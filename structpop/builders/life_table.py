@@ -4,48 +4,78 @@ from __future__ import annotations
 
 import math
 import re
+from collections.abc import Sequence
 from typing import Any, Unpack
 
 import numpy as np
 
 from structpop.builders.age import leslie
-from structpop.builders.columns import find_column, matching_columns, symbol_columns, table_columns
+from structpop.builders.columns import (
+    matching_columns,
+    only_column,
+    symbol_columns,
+    table_columns,
+    unit_in_years,
+    worded_columns,
+    words_of,
+)
 from structpop.errors import DataError, ModelError, listing
 from structpop.model import Model
 from structpop.model.model import ModelOptions
 from structpop.model.validation import number
 from structpop.tables import Array
 
-_YEARS_IN = {"year": 1.0, "month": 1 / 12, "week": 7 / 365.25, "day": 1 / 365.25}
-AGE = ("age", "x", "agex", "ageclass", "ages", *(f"age{unit}s" for unit in _YEARS_IN))
 # Each quantity's symbols, and then its names in words.
 QUANTITIES = {
-    "lx": (("lx", "nx"), ("survivorship", "survivors", "numberalive")),
-    "px": (("px", "sx", "gx"), ("survival", "survivalrate", "survivalprobability")),
+    "lx": (("lx", "nx"), ("survivorship", "survivors", "numberalive", "alive", "cumulative")),
+    "px": (("px", "gx", "sx"), ("survival", "survivalrate", "survivalprobability")),
     "qx": (("qx",), ("mortality", "mortalityrate")),
     "mx": (
         ("mx", "bx", "fx"),
-        ("fecundity", "fertility", "birth", "births", "birthrate", "maternity"),
+        ("fecundity", "fertility", "birth", "births", "birthrate", "maternity", "offspring"),
     ),
 }
 
 
+def _quantity_meant(name: str, quantity: str) -> str:
+    """Other words in a heading can turn survival into survivorship, and back."""
+    if quantity in ("px", "mx") and re.search(r"(?i)surviv.*(from birth|to age)", name):
+        return "lx"
+    return "px" if quantity == "lx" and words_of(name) & {"annual", "yearly"} else quantity
+
+
 def life_table_columns(names: list[str]) -> dict[str, str]:
     """Which column holds lx, px, qx and mx. A symbol outranks a word."""
-    found: dict[str, str] = {}
+    found: dict[str, list[str]] = {}
     for quantity, (symbols, _) in QUANTITIES.items():
-        for symbol in symbols:
+        for matches in filter(None, (symbol_columns(names, [symbol]) for symbol in symbols)):
             # Lx is the time lived in an interval, where a table also has lx.
-            if matches := [symbol] if symbol in names else symbol_columns(names, [symbol]):
-                found.setdefault(quantity, matches[0])
+            found.setdefault(quantity, [name for name in matches if name[0].islower()] or matches)
     for quantity, (_, words) in QUANTITIES.items():
-        if matches := matching_columns([n for n in names if n not in found.values()], words):
-            found.setdefault(quantity, matches[0])
-    return found
+        free = [name for name in names if not any(name in taken for taken in found.values())]
+        matches = worded_columns(free, words)
+        for meant in {_quantity_meant(name, quantity) for name in matches} - found.keys():
+            found[meant] = [name for name in matches if _quantity_meant(name, quantity) == meant]
+    whole = "mx" in found and len(found) > 1
+    return {q: str(only_column(names if whole else names[:1], q)) for q, names in found.items()}
+
+
+def age_column(names: list[str]) -> str | None:
+    """The column of ages, if there is one."""
+    free = [name for name in names if name not in life_table_columns(names).values()]
+    units = matching_columns(free, ("x", "day", "days", "week", "weeks", "month", "months"))
+    named = matching_columns(free, ("age", "agex")) or worded_columns(
+        free, ("age", "ages", "ageclass")
+    )
+    return only_column(named or units, "age")
 
 
 def from_life_table(
-    table: Any, *, census: str = "post-breeding", **options: Unpack[ModelOptions]
+    table: Any,
+    *,
+    census: str = "post-breeding",
+    stages: Sequence[str] | None = None,
+    **options: Unpack[ModelOptions],
 ) -> Model:
     """An age-structured model from a life table, a row for each age from 0.
 
@@ -60,6 +90,8 @@ def from_life_table(
         makes a plus group; with ``lx`` alone nobody outlives the table.
     census
         ``"post-breeding"``, which has a class for every row, or ``"pre-breeding"``.
+    stages
+        Names for the ages; by default age_0, age_1, …
     **options
         As in `Model`.
 
@@ -78,7 +110,8 @@ def from_life_table(
         )
     values = {quantity: _numbers(columns[name], name, quantity) for quantity, name in found.items()}
     notes = list(options.get("notes", ()))
-    age = find_column(columns, AGE, "age")
+    if not (age := age_column(list(columns))) and len(columns) > len(found):
+        notes.append("No column is named like an age, so the rows are taken as ages 0, 1, 2, …")
     ages, open_ended = _ages(columns[age]) if age else (np.arange(len(values["mx"])) * 1.0, False)
     if len(ages) < 2:
         raise DataError("a life table needs at least two ages: newborns and their parents.")
@@ -105,14 +138,12 @@ def from_life_table(
             f"{found['mx']} at age 0 is {values['mx'][0]:g}, but newborns cannot breed. If the "
             "column counts the young born during the following step, move it down one row."
         )
-    unit = next((u for u in _YEARS_IN if u in str(age).lower()), "year")
-    if not math.isclose(years := float(width) * _YEARS_IN[unit], 1):
+    if not math.isclose(years := float(width) * unit_in_years(age), 1):
         options.setdefault("step_years", years)
         notes.append(f"Ages rise by {width:g}, taken as {options['step_years']:g} years a step.")
     options["notes"] = notes
-    return leslie(
-        survival, values["mx"], census=census, stages=[f"age_{a:g}" for a in ages], **options
-    )
+    names = [f"age_{a:g}" for a in ages] if stages is None else stages
+    return leslie(survival, values["mx"], census=census, stages=names, **options)
 
 
 def _numbers(column: list[Any], name: str, quantity: str) -> Array:
@@ -135,6 +166,7 @@ def _ages(column: list[Any]) -> tuple[Array, bool]:
     """The age at the start of each row, and whether the last row is open-ended."""
     ages = []
     for row, value in enumerate(column, 1):
+        value = 0 if row == 1 and str(value).lstrip().startswith("<") else value
         match = re.fullmatch(
             r"\s*[>≥]?=?\s*(\d+\.?\d*)\s*(\+|(-|–|to)\s*\d+\.?\d*)?\s*", str(value)
         )
@@ -175,7 +207,7 @@ def _survival(
             "lx" not in values
             and len(px) > 2
             and px[0] == 1
-            and px[1] < 1
+            and np.nanmin(px[:-1]) < 1
             and (np.diff(px[px == px]) <= 0).all()
         ):
             if not symbol_columns([found["px"]], QUANTITIES["px"][0]):

@@ -6,11 +6,26 @@ import os
 from collections.abc import Sequence
 from typing import Any, Unpack
 
+import numpy as np
+
 from structpop.errors import ModelError, listing
 from structpop.model import LifeCycle, Model
 from structpop.model.life_cycle import square_grid
 from structpop.model.model import ModelOptions
 from structpop.model.validation import distinct, numbered_stages
+
+
+def _frame_labels(grid: Any) -> tuple[list[str], list[str]] | None:
+    """A data frame's row and column labels, unless they are mere positions."""
+    if not hasattr(grid, "columns"):
+        return None
+    rows, columns = ([str(name) for name in axis] for axis in (grid.index, grid.columns))
+    if set(rows) == set(columns):
+        numbered = rows == columns == [str(i) for i in range(len(rows))] and not grid.index.name
+        return None if numbered else (rows, columns)
+    if not all(isinstance(name, str) for name in grid.columns):
+        return None
+    return rows if all(isinstance(name, str) for name in grid.index) else columns, columns
 
 
 def from_matrix(
@@ -56,22 +71,20 @@ def from_matrix(
     for kind, grid in given.items():
         what = "the matrix" if kind == "unsplit" else f"the {kind} matrix"
         grids[kind] = square_grid(grid, what)
-        if hasattr(grid, "columns") and all(isinstance(name, str) for name in grid.columns):
-            labels = labels or distinct(list(grid.columns))
-            rows = (
-                tuple(grid.index)
-                if all(isinstance(name, str) for name in grid.index)
-                else tuple(grid.columns)
-            )
-            if not set(rows) == set(grid.columns) == set(labels):
+        if frame := _frame_labels(grid):
+            rows, columns = frame
+            labels = labels or distinct(columns)
+            if not set(rows) == set(columns) == set(labels):
                 raise ModelError(
-                    f"the rows of {what} are {listing(rows)} and its columns "
-                    f"{listing(grid.columns)}; both must be the stages {listing(labels)}."
+                    f"the rows of {what} are {listing(rows)} and its columns {listing(columns)}; "
+                    f"both must be the stages {listing(labels)}."
                 )
             if names and set(names) == set(labels):
                 labels = names
-            order = [[list(axis).index(name) for name in labels] for axis in (rows, grid.columns)]
-            grids[kind] = grids[kind][order[0]][:, order[1]]
+            order = [[axis.index(name) for name in labels] for axis in frame]
+            grids[kind] = grids[kind][np.ix_(*order)]
+            if (grid.index.name, grid.columns.name) in (("from", "to"), ("source", "target")):
+                grids[kind] = grids[kind].T
     names = names or labels or numbered_stages(len(next(iter(grids.values()))))
     return Model(names, [LifeCycle.from_grids(names, grids)], **options)
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, Unpack
 
 from structpop.builders.vital_rates import VitalRates, stage_names
@@ -105,7 +105,7 @@ def lefkovitch(
 def _all_but_last(values: Any, names: Sequence[str], what: str, last: float) -> list[Any]:
     """A value for each stage, where the last stage's may be left out."""
     values = labelled(values)
-    if hasattr(values, "keys"):
+    if isinstance(values, Mapping):
         values = {names[-1]: last, **values}
     elif not is_list(values):
         values = [values] * (len(names) - 1) + [last]

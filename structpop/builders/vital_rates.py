@@ -19,7 +19,7 @@ def stage_names(stages: Any, survival: Any, prefix: str, first: int) -> tuple[st
     survival = labelled(survival)
     if stages is not None or isinstance(survival, Mapping):
         return distinct(list(survival) if stages is None else stages)
-    if not is_list(survival):
+    if not is_list(survival) or not hasattr(survival, "__len__"):
         raise ModelError("survival needs a value for each class. Give a list, or name the stages.")
     return tuple(f"{prefix}_{i}" for i in range(first, first + stage_count(len(survival))))
 

@@ -12,7 +12,7 @@ from typing import Any
 from structpop.cli import options as o
 from structpop.cli.inputs import ModelInput
 from structpop.errors import DataError, ModelError
-from structpop.export import stream_csv, write_tables
+from structpop.export import stream_csv, table_suffix, writable, write_tables
 from structpop.io.text import watch_reads
 from structpop.model import Model
 from structpop.results import Result
@@ -51,8 +51,8 @@ class Job:
         for place, path in enumerate(self.outputs):
             if any(_same(path, other) for other in self.outputs[:place]):
                 raise DataError(f"two outputs would both be {path}. Give each its own name.")
-            if not Path(path).expanduser().parent.is_dir():
-                raise DataError(f"cannot write {path}: its folder does not exist. Create it first.")
+            writable(path)
+        table_suffix(out or "")
         if plot is not None and Path(plot).suffix.lower() not in (".png", ".svg", ".pdf"):
             raise DataError(f"cannot write the figure {plot}. End its name in .png, .svg or .pdf.")
 

@@ -10,7 +10,13 @@ from typing import Any
 
 import numpy as np
 
-from structpop.builders.columns import find_column, matching_columns, simplified, table_columns
+from structpop.builders.columns import (
+    find_column,
+    matching_columns,
+    simplified,
+    table_columns,
+    unit_in_years,
+)
 from structpop.errors import DataError, listing
 from structpop.model.validation import is_list
 from structpop.results import Result
@@ -19,6 +25,7 @@ from structpop.tables import Array, Table
 _TIME = (
     ("year", "years", "yr", "season", "censusyear", "surveyyear", "jahr", "année", "año", "år"),
     ("time", "t", "date", "step", "timestep", "generation", "census"),
+    ("month", "week", "day", "winter", "summer"),
 )
 _COUNT = (
     ("n", "nt", "count", "counts", "nhat", "abundance"),
@@ -100,6 +107,13 @@ class Roles:
         rest = [name for name in names if name not in (time, error, taken)]
         if not counts and (usual := _find(rest, _COUNT, "count", None)):
             counts = [usual]
+            if (rivals := matching_columns(rest, _COUNT[1])) and usual == "n" and error:
+                raise DataError(
+                    f"'n' could be the count, or the size of the sample behind {rivals[0]!r}. "
+                    "Choose the column with the option count."
+                )
+            if len(rest) > 1 and (set(rivals) - {usual} or not usual.isalpha()):
+                notes.append(f"The counts are taken from {usual!r}.")
         if not counts:
             counts = [
                 n for n in rest if re.fullmatch(r"(count|visit|rep|obs|n|y)\d+", simplified(n))
@@ -213,6 +227,15 @@ def assemble(
     )
 
 
+def with_year_index(frame: Any) -> Any:
+    """A data frame whose unnamed index holds years, with that as its time."""
+    if hasattr(frame, "columns") and not frame.index.name and frame.index.dtype.kind in "iuf":
+        timed = looks_like_counts([str(name) for name in frame.columns], None, ())
+        if not timed and len(frame) and 1500 < frame.index.min() <= frame.index.max() < 2500:
+            return frame.rename_axis("year")
+    return frame
+
+
 def as_counts(given: Any) -> Counts:
     """Counts as they are, or from a list, a series, or a data frame or mapping of numbers."""
     if isinstance(given, Counts):
@@ -223,7 +246,7 @@ def as_counts(given: Any) -> Counts:
         given = {"time": list(given.index), "count": list(given)}
     elif is_list(given) and not hasattr(given, "columns"):
         given = {"count": list(given)}
-    table = table_columns(given, "the counts")
+    table = table_columns(with_year_index(given), "the counts")
     roles, columns = Roles.of(list(table)), {}
     for name, column in table.items():
         wrong = [
@@ -236,4 +259,5 @@ def as_counts(given: Any) -> Counts:
                 f"{name} in row {wrong[0] + 1} is {column[wrong[0]]!r:.40}, not a number. For "
                 "text and dates use read_counts."
             )
-    return assemble(roles, columns, range(1, len(table[roles.counts[0]]) + 1))
+    rows = range(1, len(table[roles.counts[0]]) + 1)
+    return assemble(roles, columns, rows, step_years=unit_in_years(roles.time))

@@ -163,8 +163,8 @@ class Collection(Result):
         if isinstance(which, int | np.integer):
             with located(f"record {which}"):
                 return self._records[which].model
-        if hasattr(which, "fillna"):
-            which = which.fillna(False).tolist()
+        if hasattr(which, "reindex") and which.dropna().map(type).isin([bool]).all():
+            which = which.reindex(self._metadata.index).eq(True).fillna(False).to_numpy(bool)
         rows = np.arange(len(self))[which]
         return self._of(self._metadata.iloc[rows], [self._records[i] for i in rows])
 

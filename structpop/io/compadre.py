@@ -35,7 +35,13 @@ def _objects(data: bytes) -> list[Any]:
                 refuse_large(len(data), "unpacked, the file")
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about R classes that are read as plain lists
-            found = rdata.conversion.convert(rdata.parser.parse_data(data), default_encoding="utf8")
+            parsed = rdata.parser.parse_data(data)
+            try:  # the default is for unmarked text, and overrides the one that a file declares
+                found = rdata.conversion.convert(
+                    parsed, default_encoding=parsed.extra.encoding or "utf8"
+                )
+            except (ValueError, LookupError, AssertionError, TypeError):
+                found = rdata.conversion.convert(parsed, default_encoding="latin1")
     except (DataError, MemoryError):
         raise
     except Exception as error:  # a damaged file can fail anywhere inside the parser

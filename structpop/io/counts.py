@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import os
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any, Unpack
+
+import numpy as np
 
 from structpop.errors import DataError, listing, located
 from structpop.estimation.counts import (
@@ -15,12 +16,12 @@ from structpop.estimation.counts import (
     assemble,
     covariate_name,
     looks_like_counts,
+    with_year_index,
 )
 from structpop.io.dates import times_of
-from structpop.io.numbers import is_number
+from structpop.io.numbers import in_percent, is_number
 from structpop.io.records import Records, first_header, header_position, label_of
 from structpop.io.sheets import (
-    Row,
     Sheet,
     TableOptions,
     is_pasted,
@@ -36,9 +37,7 @@ def _upright(sheet: Sheet, time: str | None) -> Sheet:
         named = looks_like_counts([label_of(row.cells[0])], time, ())
         if named and len(row.cells) > 2 and all(map(is_number, row.cells[1:])):
             rows = [r for r in sheet.rows[position:] if any(map(is_number, r.cells[1:]))]
-            turned = [Row(j + 1, [r.at(j) for r in rows]) for j in range(len(row.cells))]
-            notes = [*sheet.notes, "The times run along a row, so rows and columns are exchanged."]
-            return replace(sheet, rows=turned, columns=list(range(len(rows))), notes=notes)
+            return sheet.turned(rows, "times")
     return sheet
 
 
@@ -94,6 +93,7 @@ def read_counts(
         hasattr(source, "shape") and not hasattr(source, "to_numpy")
     ):
         return as_counts(source)
+    source = with_year_index(source)
     with located(source_name(source)):
         records = _records(sheets_of(*read_source(source, options), options), time, count)
         roles = Roles.of(records.names, time, count, standard_error, removals)
@@ -103,6 +103,9 @@ def read_counts(
             columns[roles.time], years = times_of(records, roles.time, day_first)
         for name in filter(None, (*roles.counts, roles.standard_error, roles.removals)):
             columns[name] = records.numbers(name)
+        if roles.standard_error and in_percent(name := roles.standard_error):
+            columns[name] = (np.array(columns[name]) * columns[roles.counts[0]]).tolist()
+            records.notes.append(f"{name!r} is taken as a percentage of the count.")
         for name in roles.others:
             try:
                 values = records.numbers(name)

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from structpop.builders.columns import unit_in_years
 from structpop.errors import DataError
 from structpop.io.numbers import is_missing, is_number
 from structpop.io.records import Records
@@ -34,9 +35,12 @@ def _date(cell: Any, day_first: bool) -> datetime.date | None:
         return None
     try:
         default = datetime.datetime(2000, 1, 1)
-        return parser.parse(
+        date = parser.parse(
             text, default=default, ignoretz=True, dayfirst=day_first and bool(short)
         ).date()
+        # A count is never from the future, whatever century a two-digit year suggests.
+        ahead = date.year > datetime.date.today().year and not re.search(r"\d{4}", text)
+        return date.replace(year=date.year - 100 * ahead)
     except (ValueError, OverflowError):
         return None
 
@@ -47,7 +51,9 @@ def _stepped(dates: list[Any]) -> tuple[list[float], str, float]:
     first = dates[int(days.argmin())]
     years = [float(date.year) for date in dates]
     gaps = np.diff(np.unique(days))
-    if len(set(years)) == len(gaps) + 1 and gaps.min(initial=365) > 180:
+    # Censuses at one season may fall either side of the new year.
+    seasonal = np.abs(((days - days.min()) / 365.25 + 0.5) % 1 - 0.5).max() <= 0.2
+    if len(set(years)) == len(gaps) + 1 and gaps.min(initial=365) > 180 and not seasonal:
         return years, "years", 1.0
     for name, length in _UNITS:
         elapsed = (days - days.min()) / length
@@ -71,7 +77,7 @@ def times_of(records: Records, name: str, day_first: bool | None) -> tuple[list[
         # A spreadsheet's day numbers, as saved from cells that lost their format.
         cells = [datetime.date(1899, 12, 30) + datetime.timedelta(int(float(c))) for c in cells]
     elif 2 * sum(map(is_number, cells)) > len(cells):
-        return records.numbers(name), 1.0
+        return records.numbers(name), unit_in_years(name)
     orders = (True, False) if day_first is None else (day_first,)
     parsed = [[_date(cell, order) for cell in cells] for order in orders]
     if not (readings := [_stepped(dates) for dates in parsed if all(dates)]):

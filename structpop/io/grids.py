@@ -4,36 +4,30 @@ from __future__ import annotations
 
 import itertools
 import re
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from structpop.builders.columns import simplified
-from structpop.errors import DataError, listing
+from structpop.errors import DataError
+from structpop.io.labels import (
+    Grid,
+    counts_up,
+    drop_margins,
+    name_stages,
+    orientation,
+    refuse_records,
+)
 from structpop.io.numbers import is_blank, is_number, parse_numbers
 from structpop.io.records import is_summary, is_text, label_of
 from structpop.io.sheets import Row, Sheet
 from structpop.model.validation import stage_count
 from structpop.tables import Array
 
-_GENERIC = re.compile(r"[VXAUFC]\.?\d+|\[,?\d+,?\]|(column|unnamed:?|\.\.\.) ?\d+", re.I)
 _CORNER = re.compile(
     r"(stages?|ages?|class(es)?|year|matrix|site|x|unnamed0|from|to|source|target)+"
 )
-_FROM = re.compile(r"^from\W+|\W+t\W*$", re.I)
-_TO = re.compile(r"^to\W+|\W+t ?\+ ?1\W*$", re.I)
-
-
-@dataclass
-class Grid:
-    """A matrix as it was written. `rows_are_sources` is None unless the labels say."""
-
-    values: Array
-    name: str = ""
-    stages: list[str] | None = None
-    rows_are_sources: bool | None = None
-    notes: list[str] = field(default_factory=list)
 
 
 def _extent(row: Row) -> int:
@@ -46,24 +40,15 @@ def _is_data(row: Row) -> bool:
     return len(cells) > words and len(cells) - words + 1 >= words
 
 
-def _counts_up(cells: Sequence[object]) -> bool:
-    """Whether cells are whole numbers that rise evenly, as numbered stages do."""
-    labels = [label_of(cell).removesuffix("+") for cell in cells]
-    if len(labels) < 2 or not all(label.isdecimal() for label in labels):
-        return False
-    steps = set(np.diff([int(label[:9]) for label in labels]).tolist())
-    return len(steps) == 1 and steps.pop() > 0
-
-
 def _is_numbered_header(rows: list[Row], position: int) -> bool:
     row = rows[position]
     cornered = not is_number(row.cells[0])
     names = [label_of(cell) for cell in row.cells[cornered : _extent(row)]]
-    if not _counts_up(names):
-        return False
     below = rows[position + 1 : position + 1 + len(names)]
-    if [label_of(r.cells[0]) for r in below] == names:
+    if len(set(names)) == len(names) > 1 and [label_of(r.cells[0]) for r in below] == names:
         return cornered or len(below[0].cells) > len(row.cells)
+    if not counts_up(names):
+        return False
     run = sum(1 for _ in itertools.takewhile(_is_data, itertools.islice(rows, position + 1, None)))
     first = position == 0 or not _is_data(rows[position - 1])
     return first and names[0] in ("0", "1") and run > 0 and run % len(names) == 0
@@ -94,21 +79,12 @@ def _runs(sheet: Sheet, notes: list[str]) -> Iterator[tuple[list[Row], list[Row]
         first = row.cells[0]
         short = _extent(row) < width and simplified(first) not in named
         caption = short and (is_text(first) or bool(re.fullmatch(r"(19|20)\d\d", row.text)))
-        if is_summary(first) and simplified(first) not in named and run:
+        # A row of a stage that the header names is data even if all its cells are blank.
+        continues = run and simplified(first) in named and is_text(first)
+        numbers = data[position] or (continues and not any(map(is_text, row.cells[1:])))
+        if is_summary(first) and run:
             notes.append(f"Row {row.number}, {first!r}, is left out.")
-        elif (
-            (
-                data[position]
-                or (
-                    run
-                    and simplified(first) in named
-                    and is_text(first)
-                    and not any(map(is_text, row.cells[1:]))
-                )
-            )
-            and not caption
-            and not _is_numbered_header(rows, position)
-        ):
+        elif numbers and not caption and not _is_numbered_header(rows, position):
             run.append(row)
         else:
             if run:
@@ -132,60 +108,9 @@ def _label_columns(header: Row | None, run: list[Row], width: int) -> int:
             count += 1
     elif header is not None and _extent(header) == width - 1 and len(run) % (width - 1) == 0:
         count = max(count, 1)
-    if count == 0 and width == len(run) + 1 and _counts_up([row.cells[0] for row in run]):
+    if count == 0 and width == len(run) + 1 and counts_up([row.cells[0] for row in run]):
         return 1
     return count
-
-
-def _orientation(above: list[Row], corner: str, rows: list[str], columns: list[str]) -> bool | None:
-    for labels, sources in ((rows, True), (columns, False)):
-        for pattern, meaning in ((_FROM, sources), (_TO, not sources)):
-            if labels and all(pattern.search(label) for label in labels):
-                return meaning
-    if words := re.findall(r"\b(from|source|to|target)\b", corner.lower().replace("_", " ")):
-        return words[0] in ("from", "source")
-    for row in above[-2:]:  # one word spanning the columns
-        if row.cells[0] == "" and (
-            found := re.fullmatch(r"(from|to)( stage)?\W*", row.text.lower())
-        ):
-            return found[1] == "to"
-    return None
-
-
-def _label(grid: Grid, rows: list[str], columns: list[str]) -> None:
-    """Name the stages, and put the rows in the order of the columns."""
-    for pattern in (_FROM, _TO):
-        rows, columns = (
-            [pattern.sub("", n) for n in names] if all(map(pattern.search, names)) else names
-            for names in (rows, columns)
-        )
-    if all(map(_GENERIC.fullmatch, columns)) and set(rows) != set(columns):
-        columns = []
-    if "" in rows or (
-        not set(rows) & set(columns) and (all(map(_GENERIC.fullmatch, rows)) or _counts_up(rows))
-    ):
-        rows = []
-    grid.stages = rows or columns or None
-    if rows and columns:
-        keys = rows, columns
-        if set(rows) != set(columns):  # R turns "small adult" into small.adult, and 1+ into X1.
-            keys = (
-                [simplified(n) for n in rows],
-                [simplified(re.sub(r"^X(?=[\d.])", "", n)) for n in columns],
-            )
-        if sorted(keys[0]) == sorted(keys[1]) and len(set(keys[0])) == len(rows):
-            place = {key: i for i, key in enumerate(keys[0])}
-            order = [place[key] for key in keys[1]]
-            grid.values, grid.stages = grid.values[order], [rows[i] for i in order]
-        elif any(a != b and a in keys[1] for a, b in zip(*keys, strict=True)):
-            raise DataError(
-                f"the rows are {listing(rows)} and the columns {listing(columns)}. Give both the "
-                "same stages."
-            )
-        elif rows != columns:
-            grid.notes.append(
-                "The rows and columns have different labels; they are matched by position."
-            )
 
 
 def _values(sheet: Sheet, rows: list[Row], span: range, notes: list[str]) -> Array:
@@ -230,14 +155,18 @@ def _grids(sheet: Sheet, above: list[Row], run: list[Row], notes: list[str]) -> 
             width, header = width - 1, Row(header.number, header.cells[: width - 1])
             run = [Row(row.number, row.cells[:width]) for row in run]
     labels = _label_columns(header, run, width)
+    names = [label_of(cell) for cell in header.cells[: _extent(header)]] if header else []
+    names = [] if names[-1:] == ["="] else names  # as Matlab prints it
+    marks = [label_of(row.at(labels - 1)) for row in run] if labels else []
+    refuse_records(names, marks)
     size = stage_count(width - labels)
-    if len(run) % size or (size == 1 and len(run) > 1):
+    # In a stack the labels of the rows come round again.
+    if len(run) % size or (len(run) > size and (size == 1 or len(set(marks)) == len(run))):
         raise DataError(
             f"the numbers from row {run[0].number} make {len(run)} rows of {size}; a matrix must "
             "be square (not ragged), and a life table needs a header with lx or px, and mx. If the "
             "matrix is part of the sheet, give its range with the option cells."
         )
-    names = [label_of(cell) for cell in header.cells[: _extent(header)]] if header else []
     columns = names[-size:] if size <= len(names) <= width and "" not in names[-size:] else []
     corner = " ".join(names[:-size]) if columns else ""
     captions = above[:-1] if columns else above
@@ -250,13 +179,14 @@ def _grids(sheet: Sheet, above: list[Row], run: list[Row], notes: list[str]) -> 
             and size > 1
         ):
             name = label_of(rows[0].cells[0])
-        stages = [label_of(row.at(labels - 1)) for row in rows] if labels else []
+        stages = marks[start : start + size]
         stages = stages if len(set(stages)) > 1 or size == 1 else []
         grid = Grid(
             _values(sheet, rows, range(labels, width), notes), name or corner * (len(run) == size)
         )
-        grid.rows_are_sources = _orientation(above, corner, stages, columns)
-        _label(grid, stages, columns)
+        grid.rows_are_sources = orientation(above, corner, stages, columns)
+        name_stages(grid, stages, columns)
+        drop_margins(grid)
         yield grid
 
 

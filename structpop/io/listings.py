@@ -2,70 +2,40 @@
 
 from __future__ import annotations
 
-import math
 import re
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from structpop.builders import from_life_table, from_matrix, lefkovitch
-from structpop.builders.columns import find_column, matching_columns, simplified
-from structpop.builders.life_table import AGE, life_table_columns
+from structpop.builders.columns import find_column, matching_columns
 from structpop.errors import DataError, located
 from structpop.io.matrix_text import parse_matrix
 from structpop.io.numbers import is_missing, is_number
+from structpop.io.parts import from_parts, part_named
+from structpop.io.rate_tables import (
+    has_vital_rates,
+    refuse_vital_options,
+    upright,
+    vital_rate_models,
+)
 from structpop.io.records import Records, header_position, label_of
 from structpop.io.sheets import Sheet
 from structpop.model import LifeCycle, Model
 from structpop.model.validation import stage_count
 
 _EDGE = {
-    "from": ("from", "source", "fromstage"),
-    "to": ("to", "target", "tostage"),
-    "rate": ("rate", "value", "weight", "probability"),
-}
-_STAGE = ("stage", "stages", "class", "stageclass", "lifestage", "stagename", "name")
-_DURATION = ("duration", "durations", "stageduration", "years", "yearsinstage", "d")
-_MATURATION = ("maturation", "maturationrate", "growth", "gamma")
-_PARTS = {
-    "matrix": ("a", "mata", "matrixa", "total", "unsplit"),
-    "survival": (
-        "u",
-        "matu",
-        "t",
-        "p",
-        "survival",
-        "survivalmatrix",
-        "transitions",
-        "transition",
-        "growth",
-        "stasis",
-    ),
-    "fecundity": (
-        "f",
-        "matf",
-        "fecundity",
-        "fecunditymatrix",
-        "fertility",
-        "reproduction",
-        "birth",
-        "births",
-    ),
-    "clonal": ("c", "matc", "clonal", "clonalmatrix", "clonality"),
+    "from": ("from", "fromstage", "source"),
+    "to": ("to", "tostage", "target"),
+    "rate": ("rate", "probability", "value", "weight"),
 }
 _ENTRY = re.compile(r"(mat)?([aufc])[_.\[]?(?:(\d)(\d)|(\d{1,4})[_.,](\d{1,4}))\]?", re.I)
 
 
-def part_named(name: str) -> str | None:
-    """The part of a matrix that a title, a sheet's name or an edge's kind stands for."""
-    forms = (simplified(name), simplified(re.sub(r"\(.*\)", "", name)))
-    return next((part for part, words in _PARTS.items() if set(forms) & set(words)), None)
-
-
 def _edges(records: Records, how: dict[str, Any], options: dict[str, Any]) -> dict[str, Model]:
     source, target, rate = (
-        str(find_column(records.names, usual, key)) for key, usual in _EDGE.items()
+        next(found[0] for word in usual if (found := matching_columns(records.names, [word])))
+        for usual in _EDGE.values()
     )
     if not options.get("parameters"):  # or else a rate in words may be a formula
         records.trim([rate], source)
@@ -149,102 +119,6 @@ def _strings(records: Records, how: dict[str, Any], options: dict[str, Any]) -> 
     return models
 
 
-def from_parts(grids: dict[str, Any], how: dict[str, Any], options: dict[str, Any]) -> Model:
-    """A model from arrays by part. A whole matrix beside its parts must be their sum."""
-    if how.get("transpose"):
-        grids = {part: grid.T for part, grid in grids.items()}
-    if len(grids) > 1 and "matrix" in grids:
-        grids = dict(grids)
-        whole = grids.pop("matrix")
-        if len({len(grid) for grid in (whole, *grids.values())}) > 1 or not np.allclose(
-            sum(grids.values()), whole, 1e-3, 1e-3
-        ):
-            raise DataError(
-                "the parts do not add up to the whole matrix. Correct them, or give only one or "
-                "the other."
-            )
-    return from_matrix(**grids, stages=how.get("stages"), **options)
-
-
-def _life_table(records: Records, how: dict[str, Any], options: dict[str, Any]) -> dict[str, Model]:
-    found = life_table_columns(records.names)
-    age = find_column(records.names, AGE, "age")
-    records.trim(list(found.values()), age)
-    columns: dict[str, Any] = {name: records.numbers(name) for name in found.values()}
-    for record, value in enumerate(records.cells(found["mx"])):
-        if value in ("-", "–", "—"):
-            columns[found["mx"]][record] = 0.0
-    for name, values in columns.items():
-        last_may_be_empty = name in (found.get("px"), found.get("qx"))
-        for record in (
-            i for i, v in enumerate(values[: -1 if last_may_be_empty else None]) if v != v
-        ):
-            raise DataError(
-                f"{records.place(record, name)} is missing. Give a value, or 0 if there is none."
-            )
-    if age:
-        columns[age] = [label.replace(",", ".") for label in records.labels(age)]
-    return {"": from_life_table(columns, census=how.get("census") or "post-breeding", **options)}
-
-
-def _stage_table(
-    records: Records, how: dict[str, Any], options: dict[str, Any]
-) -> dict[str, Model]:
-    found, names = life_table_columns(records.names), records.names
-    stage = str(matching_columns(names, _STAGE)[0])
-    if "px" not in found and "qx" not in found:
-        raise DataError(
-            f"{found['lx']} is survivorship from birth, but a stage table needs each stage's "
-            "survival over one step. Add a survival column."
-        )
-    dying = "px" not in found
-    records.trim([found["qx" if dying else "px"], found["mx"]], stage)
-    survival = [
-        1 - v if dying else v
-        for v in records.numbers(found["qx" if dying else "px"], required=True)
-    ]
-    rates: dict[str, Any] = {}
-    if duration := find_column(names, _DURATION, "duration"):
-        endless = [
-            re.fullmatch(r"(?i)inf\w*|∞|\d+ ?\+|> ?\d+", str(cell))
-            for cell in records.cells(duration)
-        ]
-        cells = ["NA" if e else c for e, c in zip(endless, records.cells(duration), strict=True)]
-        rates["durations"] = records.numbers(duration, cells)
-        method = how.get("method") or "matched"
-        records.notes.append(
-            f"Stage durations use the {method} method; the other is "
-            f"{'stationary (the classic form)' if method == 'matched' else 'matched'}."
-        )
-        rates["method"] = method
-    elif maturation := find_column(names, _MATURATION, "maturation"):
-        rates["maturation"] = records.numbers(maturation)
-    else:
-        rates["durations"] = [1] * (len(survival) - 1) + [math.inf]
-        records.notes.append(
-            "There are no durations, so each stage lasts one step and the last keeps its survivors."
-        )
-    young = records.numbers(found["mx"], required=True)
-    if how.get("census") or not matching_columns([found["mx"]], ("fecundity", "fertility", "fx")):
-        rates |= {"birth": young, "census": how.get("census")}
-    else:
-        rates["fecundity"] = young
-        records.notes.append(
-            f"{found['mx']} is taken as the matrix's first row. If it is young per parent at "
-            "breeding, give a census."
-        )
-    return {"": lefkovitch(survival, stages=records.labels(stage), **rates, **options)}
-
-
-def _has_vital_rates(names: list[str]) -> bool:
-    return "mx" in (found := life_table_columns(names)) and len(found) > 1
-
-
-def _is_stage_table(names: list[str]) -> bool:
-    aged = matching_columns(names, AGE) and not matching_columns(names, _DURATION + _MATURATION)
-    return _has_vital_rates(names) and bool(matching_columns(names, _STAGE)) and not aged
-
-
 Reader = Callable[[Records, dict[str, Any], dict[str, Any]], dict[str, Model]]
 _LAYOUTS: list[tuple[Callable[[list[str]], Any], Reader]] = [
     (lambda names: all(matching_columns(names, usual) for usual in _EDGE.values()), _edges),
@@ -261,8 +135,7 @@ _LAYOUTS: list[tuple[Callable[[list[str]], Any], Reader]] = [
         ),
         _strings,
     ),
-    (_is_stage_table, _stage_table),
-    (_has_vital_rates, _life_table),
+    (has_vital_rates, vital_rate_models),
 ]
 
 
@@ -270,13 +143,18 @@ def listed_models(
     sheet: Sheet, how: dict[str, Any], options: dict[str, Any]
 ) -> dict[str, Model] | None:
     """The models of a sheet whose header shows one of these layouts; otherwise None."""
+    sheet = upright(sheet)
     for recognise, read in _LAYOUTS:
         if (header := header_position(sheet, recognise)) is not None:
             if how.get("transpose") and read not in (_entries, _strings):
                 raise DataError(
                     "this table names its columns, so it cannot be transposed. Leave transpose out."
                 )
+            if read is not vital_rate_models:
+                refuse_vital_options(how)
             records = Records(sheet, header)
+            if read is vital_rate_models and {r.cells[0] for r in records.rows} <= {*records.names}:
+                return None  # a grid, whose stages happen to be named like rates
             models = read(records, how, options)
             return {name: m.replace(notes=[*records.notes, *m.notes]) for name, m in models.items()}
     return None

@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import contextlib
+import re
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,13 +14,18 @@ from structpop.builders import from_matrices
 from structpop.builders.matrix import as_model
 from structpop.errors import DataError, listing, located, unknown
 from structpop.export import PathLike, write_tables
-from structpop.io.grids import Grid, find_grids
-from structpop.io.listings import from_parts, listed_models, part_named
+from structpop.io.grids import find_grids
+from structpop.io.labels import Grid
+from structpop.io.listings import listed_models
 from structpop.io.matrix_text import is_bracketed, parse_matrix
+from structpop.io.numbers import is_number
+from structpop.io.parts import derived, from_parts, is_split, part_named, titled_parts
+from structpop.io.rate_tables import refuse_vital_options
 from structpop.io.sheets import Sheet, TableOptions, read_source, sheets_of, source_name
 from structpop.model import Model
 from structpop.model.kernel import KINDS, UNSPLIT
 from structpop.model.model import ModelOptions
+from structpop.model.validation import MAX_STAGES, distinct, flag, stage_count
 from structpop.tables import Array, Table
 
 _HOW = ("transpose", "stages", "census", "method")
@@ -33,6 +41,7 @@ def _looks_transposed(matrix: Array) -> bool:
 
 
 def _from_grids(parts: dict[str, Grid], how: dict[str, Any], options: dict[str, Any]) -> Model:
+    refuse_vital_options(how)
     labelled = next((grid.stages for grid in parts.values() if grid.stages), None)
     arrays = {}
     notes = [note for grid in parts.values() for note in grid.notes]
@@ -70,9 +79,11 @@ def _from_grids(parts: dict[str, Grid], how: dict[str, Any], options: dict[str, 
 def _grid_models(
     grids: list[Grid], how: dict[str, Any], options: dict[str, Any]
 ) -> dict[str, Model]:
-    parts = {part_named(grid.name): grid for grid in grids}
-    if len(parts) == len(grids) > 1 and None not in parts and "survival" in parts:
-        return {"": _from_grids({str(part): grid for part, grid in parts.items()}, how, options)}
+    others = derived([grid.name for grid in grids])
+    grids = [grid for grid in grids if grid.name not in others]
+    grids[0].notes += [f"{name!r} is left out." for name in sorted(others)]
+    if is_split([grid.name for grid in grids]):
+        return {year: _from_grids(p, how, options) for year, p in titled_parts(grids).items()}
     names = [grid.name for grid in grids]
     if "" in names or len(set(names)) < len(names):
         names = [str(place) for place in range(len(grids))]
@@ -96,29 +107,50 @@ def _content(source: Any, table: Any) -> list[Sheet] | Grid:
     content, notes = read_source(source, table)
     if isinstance(content, str) and is_bracketed(content):
         return Grid(parse_matrix(content), notes=notes)
+    if isinstance(content, str) and content.count("\n") >= MAX_STAGES:
+        first = content[: content.index("\n")]
+        if (width := len(re.findall(r"[,;\t]", first))) >= MAX_STAGES and "a11" not in first:
+            lines = content.strip().count("\n") + 1
+            stage_count(min(width + 1, lines) - bool(re.search(r"^\W*[^\W\d]|^\W*[,;\t]", first)))
     return sheets_of(content, notes, table)
+
+
+def _numbers_in(sheet: Sheet) -> int:
+    return sum(is_number(cell) for row in sheet.rows for cell in row.cells)
+
+
+def _sheet_parts(sheets: list[Sheet]) -> list[Grid]:
+    """The sheets that are named as parts, and any others that hold a matrix of their size."""
+    grids = [replace(_one_grid([s]), name=s.name) for s in sheets if part_named(s.name)]
+    for sheet in (sheet for sheet in sheets if not part_named(sheet.name)):
+        with contextlib.suppress(DataError):
+            if (grid := _one_grid([sheet])).values.shape == grids[0].values.shape:
+                grids.append(replace(grid, name=sheet.name))
+    return grids
 
 
 def _sheet_models(
     sheets: list[Sheet], how: dict[str, Any], options: dict[str, Any], every: bool
 ) -> dict[str, Model]:
-    parts = [sheet for sheet in sheets if part_named(sheet.name)]
-    if len(parts) > 1 and "survival" in [part_named(sheet.name) for sheet in parts]:
-        return {
-            "": _from_grids({str(part_named(s.name)): _one_grid([s]) for s in parts}, how, options)
-        }
-    found, errors = {}, []
+    others = derived([sheet.name for sheet in sheets])
+    sheets = [sheet for sheet in sheets if sheet.name not in others]
+    sheets[0].notes += [f"Sheet {name!r} is left out." for name in sorted(others)]
+    if is_split([sheet.name for sheet in sheets]):
+        return _grid_models(_sheet_parts(sheets), how, options)
+    found, errors = {}, {}
     for sheet in sheets:
         try:
-            found[sheet.name] = listed_models(sheet, how, options) or _grid_models(
-                find_grids(sheet), how, options
-            )
+            listed = listed_models(sheet, how, options)
+            found[sheet.name] = listed or _grid_models(find_grids(sheet), how, options)
         except ValueError as error:
             if len(sheets) == 1:
                 raise
-            errors.append(f"sheet {sheet.name!r}: {error}")
-    if not found or (errors and len(found) > 1):
-        raise DataError(f"{errors[0]} Or choose a sheet with the option sheet.")
+            errors[f"sheet {sheet.name!r}: {error}"] = _numbers_in(sheet)
+    # A faulty sheet of as many numbers as those that were read was meant to be read too.
+    least = min((_numbers_in(sheet) for sheet in sheets if sheet.name in found), default=0)
+    for fault in sorted(errors, key=lambda fault: -errors[fault]):
+        if len(found) != 1 or errors[fault] >= 0.7 * least:
+            raise DataError(f"{fault} Or choose a sheet with the option sheet.")
     if len(found) > 1 and not every:
         raise DataError(
             f"the sheets {listing(found)} each hold a model. Choose one with the option sheet."
@@ -157,6 +189,9 @@ def _read(
     table, how, options = (
         {k: v for k, v in given.items() if k in group and v is not None} for group in groups
     )
+    if "stages" in how:
+        how["stages"] = distinct(how["stages"])
+    flag(how.get("transpose", False), "transpose")
     if not (parts := {part: value for part, value in parts.items() if value is not None}):
         with located(source_name(source)):
             content = _content(source, table)

@@ -183,7 +183,9 @@ def _grids(table: Any, stages: Any, folder: Path, options: dict[str, Any]) -> Mo
                 grids[key] = folder / grids[key]
         if "entries" in grids and len(grids.keys() & GRID_KEYS) > 1:
             raise ModelError("give either entries, or survival with fecundity.")
-        return read_matrix(grids.pop("entries", None), **grids, stages=stages, **options)
+        about = {key: value for key, value in options.items() if key != "source"}
+        model = read_matrix(grids.pop("entries", None), **grids, stages=stages, **about)
+        return model.replace(source=options["source"]) if "source" in options else model
     grids = _keys(grids, GRID_KEYS)
     return from_matrix(grids.pop("entries", None), **grids, stages=stages, **options)
 

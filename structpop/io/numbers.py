@@ -36,6 +36,15 @@ _FORMS = {
 }
 
 
+class Percentage(float):
+    """A workbook's number that is shown as a percentage, and is a share already."""
+
+
+def in_percent(heading: str) -> bool:
+    """Whether a heading gives percent as the unit, as opposed to mentioning some percentage."""
+    return bool(re.search(r"(?<![\d ])\s*%|^\s*%", heading))
+
+
 def is_blank(cell: Any) -> bool:
     """Whether a cell is empty, or holds only a dash or a dot."""
     return isinstance(cell, str) and cell in _BLANK
@@ -80,20 +89,16 @@ def _settled(
 ) -> str | None:
     """The decimal mark for a cell such as 1,234, where nothing in the table shows it."""
     used = "," if "," in cell else "."
-    if used == "." and (delimiter in (",", None) or cell.endswith("%")):
-        return "."
-    if cell.endswith("%"):
-        return ","
-    whole = [v["."] for v in found if len(v) == 2 and v["."] == v[","]]
+    if cell.endswith("%") or (used, delimiter) == (".", ","):
+        return used
+    largest = max((v["."] for v in found if len(v) == 2 and v["."] == v[","]), default=0)
     # Beside 987, a 1,234 is surely a thousand, unless that mark is this dialect's decimal one.
-    if whole and 100 <= max(whole) < 1000:
-        if used == ("." if delimiter == ";" else ","):
-            notes.append(
-                f"Numbers such as {cell} are read as thousands; if not, give decimal '{used}'."
-            )
-            return "." if used == "," else ","
-        return None
-    return "." if used == "." and delimiter != ";" else None
+    if 100 <= largest < 1000 and used == ("." if delimiter == ";" else ","):
+        notes.append(
+            f"Numbers such as {cell} are read as thousands; if not, give decimal '{used}'."
+        )
+        return "." if used == "," else ","
+    return "." if used == "." and delimiter != ";" and not 10 <= largest < 1000 else None
 
 
 def parse_numbers(
@@ -121,13 +126,8 @@ def parse_numbers(
             )
         if len(set(options.values())) > 1 and mark is None:
             shown = marks_shown(cells) or marks_shown(others())
-            mark = (
-                shown.pop()
-                if len(shown) == 1
-                else None
-                if shown
-                else _settled(cell, found, delimiter, notes)
-            )
+            if len(shown) < 2:
+                mark = shown.pop() if shown else _settled(cell, found, delimiter, notes)
             if mark is None:
                 raise DataError(
                     f"{place(i)} is {cell!r}, which could be {min(options.values()):.10g} or "

@@ -7,10 +7,14 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 from structpop.errors import DataError, listing
-from structpop.io.numbers import is_missing, is_number, parse_numbers
+from structpop.io.numbers import Percentage, in_percent, is_missing, is_number, parse_numbers
 from structpop.io.sheets import Row, Sheet
 
-_SUMMARY = re.compile(r"(grand )?(totals?|sum|mean|average|median|sd|se|min|max)\W*", re.I)
+_TOTAL = r"(grand |row |column )?(totals?|sums?|mean|average|avg|median|Σ|∑)"
+_SUMMARY = re.compile(rf"{_TOTAL}\W*", re.I)
+# These can also be real names, as of a seed stage or a south-eastern plot.
+_STATISTIC = re.compile(rf"({_TOTAL}|sd|se|cv|min|max|st(an)?d(ard)?\W*(dev|err)?\w*)(\W.*)?", re.I)
+_NOTE = re.compile(r"[#*]|\w+( \w+)? ?:")
 _SEARCHED_ROWS = 60
 
 
@@ -92,25 +96,29 @@ class Records:
         columns = [self._column(name) for name in values]
         keyed = None if key is None else self._column(key)
 
+        names = [row.at(keyed or 0) for row in self.rows]
+        numbered = 2 * sum(str(name)[:1].isdigit() for name in names) >= len(names)
+        summed = any(is_summary(name) for name in names[-8:])
+
         def is_remark(row: Row) -> bool:
-            first = next(cell for cell in row.cells if cell != "")
-            if is_summary(first) or (is_text(first) and re.match(r"[#*]|\w+( \w+)? ?:", first)):
+            first, *others = (cell for cell in row.cells if cell != "")
+            key, numbers = str(row.at(keyed or 0)), [is_number(row.at(j)) for j in columns]
+            if is_summary(first) or (is_text(first) and not others and " " in first):
                 return True
-            if any(is_number(row.at(j)) for j in columns):
-                return (
-                    keyed is not None
-                    and is_text(first)
-                    and len(first.split()) > 3
-                    and row.at(self.width - 1) == ""
-                )
-            named = keyed is not None and (
-                is_number(row.at(keyed)) or re.match(r"\d", str(row.at(keyed)))
+            if not is_text(first):  # a row of sums may have no label
+                return keyed is not None and numbered and not key and not all(numbers)
+            complete = all(
+                number or str(row.at(j)).upper() == "NA"
+                for j, number in zip(columns, numbers, strict=True)
             )
-            return (
-                not named
-                and is_text(first)
-                and not any(str(row.at(j)).upper() == "NA" for j in columns)
-            )
+            if key[:1].isdigit():
+                return not complete and bool(_NOTE.match(first))
+            if (numbered or summed) and _STATISTIC.fullmatch(first):
+                return True
+            if complete and not numbered:
+                return False
+            wordy = _NOTE.match(first) or (numbered and len(first.split()) > 2)
+            return bool(wordy) or not (complete or any(numbers))
 
         def is_units(row: Row) -> bool:
             if any(map(is_number, row.cells)):
@@ -132,8 +140,25 @@ class Records:
             raise DataError(
                 f"there are no numbers under {listing(values)}. Check the file and the columns."
             )
+        self._refuse_misaligned(columns)
+
+    def _spilled(self, columns: Sequence[int]) -> set[int]:
+        """The rows where the thousands of a number such as 1,234 have run into the remarks."""
+        found = set[int]()
+        for j in {column + 1 for column in columns} - {*columns, self.width}:
+            numbers = [row for row in self.rows if is_number(row.at(j))]
+            wordy = re.search(r"(?i)note|remark|comment", self.names[j])
+            if (wordy or any(is_text(row.at(j)) for row in self.rows)) and all(
+                re.fullmatch(r"\d{1,3},\d{3}", f"{r.at(j - 1)},{r.at(j)}") for r in numbers
+            ):
+                found.update(row.number for row in numbers)
+        return found
+
+    def _refuse_misaligned(self, columns: Sequence[int]) -> None:
+        spilled = self._spilled(columns) if self.sheet.delimiter == "," else set()
         for row in self.rows:
-            if self.sheet.delimiter and any(map(is_number, row.cells[self.width :])):
+            beyond = self.sheet.delimiter and any(map(is_number, row.cells[self.width :]))
+            if beyond or row.number in spilled:
                 raise DataError(
                     f"row {row.number} ({row.text!r:.60}) has more numbers than the header has "
                     "names. Name every column, quote any number that holds the delimiter, or give "
@@ -161,6 +186,13 @@ class Records:
         """Where a cell is, for a message."""
         return f"{name} in {self.sheet.place(self.rows[record], self._column(name))}"
 
+    def require(self, name: str, values: Sequence[float]) -> None:
+        """Refuse a column's first missing value."""
+        for record in (i for i, value in enumerate(values) if value != value):
+            raise DataError(
+                f"{self.place(record, name)} is missing. Give a value, or 0 if there is none."
+            )
+
     def _every_cell(self) -> Iterator[Any]:
         return (cell for row in self.rows for cell in row.cells)
 
@@ -178,12 +210,9 @@ class Records:
             self._every_cell,
             self.notes,
         )
-        for record in (i for i, value in enumerate(values) if required and value != value):
-            raise DataError(
-                f"{self.place(record, name)} is missing. Give a value, or 0 if there is none."
-            )
-        if "%" in name:
-            return [
-                v if str(c).endswith("%") else v / 100 for v, c in zip(values, cells, strict=True)
-            ]
+        if required:
+            self.require(name, values)
+        if in_percent(name):
+            shares = (isinstance(c, Percentage) or str(c).endswith("%") for c in cells)
+            return [v if share else v / 100 for v, share in zip(values, shares, strict=True)]
         return values

@@ -8,7 +8,7 @@ import itertools
 import os
 import re
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, TypedDict
 
 from structpop.errors import DataError, unknown
@@ -80,6 +80,12 @@ class Sheet:
             left, letter = divmod(left - 1, 26)
             letters = chr(65 + letter) + letters
         return f"cell {letters}{row.number} (row {row.number})"
+
+    def turned(self, rows: list[Row], what: str) -> Sheet:
+        """Some rows, along which times or ages run, as the columns of a sheet."""
+        across = [Row(j + 1, [row.at(j) for row in rows]) for j in range(len(rows[0].cells))]
+        note = f"The {what} run along a row, so rows and columns are exchanged."
+        return replace(self, rows=across, columns=[*range(len(rows))], notes=[*self.notes, note])
 
 
 def _clean(cell: Any) -> Any:
@@ -167,7 +173,7 @@ def _delimiter(text: str) -> str:
 def text_sheet(text: str, options: TableOptions) -> Sheet:
     """The cells of delimited text."""
     delimiter = options.get("delimiter")
-    delimiter = _NAMES.get(delimiter, delimiter) if delimiter else None
+    delimiter = _NAMES.get(str(delimiter), delimiter) if delimiter else None
     if stated := re.match(r'"?sep=(.)"?[^\S\n]*(?=\n)', text):
         text, delimiter = text[stated.end() :], delimiter or stated.group(1)
     if delimiter is not None and (not isinstance(delimiter, str) or len(delimiter) != 1):

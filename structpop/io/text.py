@@ -78,7 +78,7 @@ def decode(data: bytes, encoding: str | None = None) -> tuple[str, list[str]]:
             )
     try:
         text = data.decode(encoding)
-    except LookupError:
+    except (LookupError, TypeError):
         raise DataError(f"unknown encoding {encoding!r}. Use a name such as 'cp1252'.") from None
     except UnicodeError as error:
         raise DataError(

@@ -10,6 +10,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from structpop.errors import DataError, unknown
+from structpop.io.numbers import Percentage
 from structpop.io.text import refuse_large
 
 _SAVE_AS = "Save it as .xlsx or CSV."
@@ -21,7 +22,7 @@ def _value(cell: Any) -> Any:
     if isinstance(value, bool):
         return str(value).upper()
     if isinstance(value, int | float) and re.search(r'%(?![^"]*"\s*$)', cell.number_format or ""):
-        return f"{value * 100:.15e}%"  # so that a header's "(%)" does not divide it again
+        return Percentage(value)
     return value
 
 

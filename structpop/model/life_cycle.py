@@ -49,7 +49,8 @@ def square_grid(grid: Any, what: str = "the matrix") -> Array:
                     f"{what} is ragged: row {place} has {len(row)} entries and row 1 has "
                     f"{len(grid[0])}. Give every row one entry for each stage."
                 )
-        numeric = all(type(cell) in (int, float, np.float64) for row in grid for cell in row)
+        cells = (cell for row in grid for cell in row)
+        numeric = all(isinstance(c, float) or (type(c) is int and abs(c) < 2**63) for c in cells)
         grid = np.array(grid, dtype=float if numeric else object)
     if grid.ndim != 2 or grid.shape[0] != grid.shape[1]:
         raise ModelError(

@@ -131,7 +131,7 @@ class Model(Frozen):
             description=valid.text(description, "description"),
             source=valid.text(source, "source"),
             step_years=valid.positive(step_years, "step_years"),
-            notes=tuple(notes),
+            notes=(notes,) if isinstance(notes, str) else tuple(notes),
         )
         valid.stage_count(len(self.all_stages))
         if not self.processes:

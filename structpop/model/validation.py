@@ -159,10 +159,15 @@ def numbered_stages(count: int) -> tuple[str, ...]:
     return tuple(f"stage_{i}" for i in range(1, stage_count(count) + 1))
 
 
-def labelled(value: Any) -> Any:
-    """A pandas series indexed by names as a mapping; anything else as it is."""
-    named = hasattr(value, "to_dict") and getattr(value, "ndim", 0) == 1
-    return value.to_dict() if named and all(isinstance(i, str) for i in value.index) else value
+def labelled(value: Any, stages: Collection[str] = ()) -> Any:
+    """A pandas series indexed by names as a mapping; anything else as it is.
+
+    Whole numbers in an index are row numbers, unless they are the `stages`.
+    """
+    if not (hasattr(value, "to_dict") and getattr(value, "ndim", 0) == 1):
+        return value
+    named = all(isinstance(i, str) for i in value.index)
+    return value.to_dict() if named or set(map(str, value.index)) == set(stages) else value
 
 
 def by_stage(value: Any, stages: Sequence[str], what: str, missing: Any = None) -> list[Any]:
@@ -170,7 +175,7 @@ def by_stage(value: Any, stages: Sequence[str], what: str, missing: Any = None) 
 
     A mapping may leave stages out only if `missing` says what they get.
     """
-    value = labelled(value)
+    value = labelled(value, stages)
     if isinstance(value, Mapping):
         given = {label(key): item for key, item in value.items()}
         known = set(stages)
