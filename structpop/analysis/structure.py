@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 
@@ -20,16 +21,22 @@ class Structure:
     """
 
     def __init__(self, pattern: Array) -> None:
-        from scipy.sparse import csr_array
-        from scipy.sparse.csgraph import connected_components
-
         self.pattern = pattern
-        self.graph = csr_array(pattern.T)
-        _, labels = connected_components(self.graph, connection="strong")
-        order = np.argsort(labels, kind="stable")
-        groups = np.split(order, np.flatnonzero(np.diff(labels[order])) + 1)
+        self.label = np.zeros(len(pattern), dtype=int)
+        if not (pattern.all(0) & pattern.all(1)).any():  # or else one stage links all the others
+            from scipy.sparse.csgraph import connected_components
+
+            _, self.label = connected_components(self.graph, connection="strong")
+        order = np.argsort(self.label, kind="stable")
+        groups = np.split(order, np.flatnonzero(np.diff(self.label[order])) + 1)
         self.classes: list[Array] = sorted(groups, key=lambda group: group[0])
-        self.label = labels
+
+    @functools.cached_property
+    def graph(self) -> Any:
+        """The edges, in SciPy's sparse form."""
+        from scipy.sparse import csr_array
+
+        return csr_array(self.pattern.T)
 
     def _reached(self, stages: Iterable[int], backwards: bool) -> Array:
         from scipy.sparse.csgraph import dijkstra

@@ -250,7 +250,8 @@ class Flows(Kernel):
     def occupied(self, before: Array) -> Array:
         # Only ageing empties a stage for certain; see Shift.
         after = before.copy()
-        after[self.target[before[self.source]]] = True
+        if not before.all():
+            after[self.target[before[self.source]]] = True
         return after
 
     def newborn(self, size: int) -> Array:

@@ -89,16 +89,12 @@ class LifeCycle(Process):
         cls, stages: Sequence[str], flows: Array, numbers: Array, formulas: Mapping[int, str]
     ) -> LifeCycle:
         """One order for the arrows, so that equal life cycles compare equal."""
-        order = np.argsort(
-            (flows[2] * len(stages) + flows[0]) * len(stages) + flows[1], kind="stable"
-        )
-        place = np.argsort(order) if formulas else order
-        return cls(
-            tuple(stages),
-            read_only(flows[:, order]),
-            read_only(numbers[order]),
-            FrozenMap({int(place[i]): text for i, text in formulas.items()}),
-        )
+        keys = (flows[2] * len(stages) + flows[0]) * len(stages) + flows[1]
+        if (keys[1:] < keys[:-1]).any():
+            order = np.argsort(keys, kind="stable")
+            flows, numbers, place = flows[:, order], numbers[order], np.argsort(order)
+            formulas = {int(place[i]): text for i, text in formulas.items()}
+        return cls(tuple(stages), read_only(flows), read_only(numbers), FrozenMap(formulas))
 
     @classmethod
     def from_arrows(cls, stages: Sequence[str], arrows: Iterable[Sequence[Any]]) -> LifeCycle:
@@ -136,9 +132,11 @@ class LifeCycle(Process):
                 cells = enumerate(zip(target.tolist(), source.tolist(), strict=True), start)
                 formulas |= {i: texts[cell] for i, cell in cells if cell in texts}
             flows.append(np.array([source, target, np.full(len(source), kind)]))
-            numbers.append(values[target, source])
+            numbers.append(values.T[present.T])
             start += len(source)
-        return cls._sorted(stages, np.hstack(flows), np.concatenate(numbers), formulas)
+        if len(flows) > 1:
+            flows, numbers = [np.hstack(flows)], [np.concatenate(numbers)]
+        return cls._sorted(stages, flows[0], numbers[0], formulas)
 
     def arrows(self) -> Iterator[Arrow]:
         """Each arrow, by name."""
@@ -151,8 +149,10 @@ class LifeCycle(Process):
         return LifeCycle(self.stages, self.flows, self.numbers, formulas)
 
     def _bind(self, binding: Binding) -> Kernel:
-        rows = np.array([binding.row(stage, "the life cycle") for stage in self.stages])
-        source, target, kind = rows[self.flows[0]], rows[self.flows[1]], self.flows[2]
+        source, target, kind = self.flows
+        if self.stages != binding.stages:
+            rows = np.array([binding.row(stage, "the life cycle") for stage in self.stages])
+            source, target = rows[source], rows[target]
         formulas = {
             i: binding.formula(
                 text,

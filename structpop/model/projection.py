@@ -28,7 +28,8 @@ class Projection:
         count = len(plan.stages)
         if at is not None and count > 1 and not is_list(at) and not hasattr(at, "keys") and at != 0:
             raise ModelError(f"at needs an abundance for each of the {count} stages, not a total.")
-        state = plan.widen(amounts(0 if at is None else at, plan.stages, "the abundance (at)"))
+        given = np.zeros(count) if at is None else amounts(at, plan.stages, "the abundance (at)")
+        state = plan.widen(given)
         try:
             self._freeze(state)
         except ModelError:
