@@ -1,6 +1,7 @@
 """Set-up shared by the tests and the examples in docstrings."""
 
 import os
+import sys
 from pathlib import Path
 
 import pytest
@@ -20,6 +21,9 @@ _REFERENCE = _REFERENCE and Path(_REFERENCE).resolve()
 def _scratch_folder(tmp_path, monkeypatch, doctest_namespace):
     monkeypatch.chdir(tmp_path)
     doctest_namespace["sp"] = structpop
+    yield
+    if pyplot := sys.modules.get("matplotlib.pyplot"):
+        pyplot.close("all")
 
 
 @pytest.fixture(scope="session")

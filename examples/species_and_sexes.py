@@ -4,12 +4,15 @@ import structpop as sp
 
 # A formula can use the abundance of any stage, so two stages can be two species.
 rivals = sp.from_matrix(
-    [["2 / (1 + (red + 0.5 * grey) / 100)", 0], [0, "2 / (1 + (grey + 0.25 * red) / 100)"]],
-    stages=["red", "grey"],
+    [
+        ["2 / (1 + (native + 0.5 * invader) / 100)", 0],
+        [0, "2 / (1 + (invader + 0.25 * native) / 100)"],
+    ],
+    stages=["native", "invader"],
 )
 path = sp.project(rivals, steps=60, initial=[80, 2])
-red, grey = path.abundance[-1]
-print(f"The species coexist, at {red:.0f} red and {grey:.0f} grey.")
+native, invader = path.abundance[-1]
+print(f"The species coexist, at {native:.0f} natives and {invader:.0f} invaders.")
 sp.plot(path).figure.savefig("competition.png")
 
 # Births are shared out between the sexes, and each female needs a male.

@@ -110,7 +110,7 @@ class ResponseCurve(Result):
 
 def response_curve(
     model: Model | Any,
-    target: Any,
+    parameter: Any,
     changes: Sequence[float] | None = None,
     *,
     at: Initial | None = None,
@@ -124,9 +124,9 @@ def response_curve(
     >>> sp.analysis.response_curve([[0, 1], [1, 0]], (0, 1), [3, 8]).growth_rate.round(9).tolist()
     [2.0, 3.0]
     """
-    model, name = as_model(model), target_name(target)
+    model, name = as_model(model), target_name(parameter)
     slopes, named = sensitivity(model, at=at), name in model.parameters
-    place = (0, 0) if named else _entry(model, target)
+    place = (0, 0) if named else _entry(model, parameter)
     start = float(model.parameters[name] if named else model.matrix(at=at)[place])
     steps = (
         np.linspace(-1, 1, 41) * (start or 1.0)

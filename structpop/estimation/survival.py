@@ -13,7 +13,7 @@ from structpop.model.validation import series
 from structpop.tables import Array
 
 
-def fit_survival(start: Sequence[float], survivors: Sequence[float]) -> Parameter:
+def fit_survival(followed: Sequence[float], survivors: Sequence[float]) -> Parameter:
     """A maximum-likelihood fit in which each year's rate is beta, and its survivors binomial.
 
     The `Parameter` has the mean, the environmental `sd` (0 if sampling explains all the scatter)
@@ -21,7 +21,7 @@ def fit_survival(start: Sequence[float], survivors: Sequence[float]) -> Paramete
 
     Parameters
     ----------
-    start, survivors
+    followed, survivors
         For each year, the individuals followed and those of them that survived.
 
     Examples
@@ -31,11 +31,11 @@ def fit_survival(start: Sequence[float], survivors: Sequence[float]) -> Paramete
     """
     from scipy import optimize, special, stats
 
-    n = np.array(series(start, "start", 0, 2))
+    n = np.array(series(followed, "followed", 0, 2))
     k = np.array(series(survivors, "survivors", 0, 2))
     if len(n) != len(k):
         raise DataError(
-            f"start has {len(n)} years and survivors {len(k)}. Give one of each for every year."
+            f"followed has {len(n)} years and survivors {len(k)}. Give one of each for every year."
         )
     for i in np.flatnonzero((k > n) | (n % 1 != 0) | (k % 1 != 0)):
         raise DataError(
@@ -43,7 +43,7 @@ def fit_survival(start: Sequence[float], survivors: Sequence[float]) -> Paramete
             "survivors than started."
         )
     if not n.any():
-        raise DataError("start is 0 in every year, so there is nothing to fit.")
+        raise DataError("followed is 0 in every year, so there is nothing to fit.")
     mean, share = k.sum() / n.sum(), 0.0  # the share of the largest possible variance
     if mean in (0, 1):
         return Parameter(float(mean))

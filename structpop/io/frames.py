@@ -41,7 +41,7 @@ def read_table(source: Any, **options: Unpack[TableOptions]) -> pd.DataFrame:
         numeric = [
             name
             for name, cells in present.items()
-            if sum(map(is_number, cells)) > 0.9 * len(cells) - 2 and any(map(is_number, cells))
+            if sum(map(is_number, cells)) > max(0.9 * len(cells) - 2, len(cells) / 2)
         ]
         if numeric:
             records.trim(numeric)

@@ -199,12 +199,12 @@ class Model(Frozen):
         """A copy with further processes at the end of each step, such as a `Ceiling`."""
         return self.replace(processes=[*self.processes, *processes])
 
-    def scenario(self, given: Scenario | str) -> Scenario:
-        """A scenario as it is, or one of the model's own by its name."""
-        known = {scenario.name: scenario for scenario in self.scenarios}
-        return (
-            given if isinstance(given, Scenario) else known[valid.choice(given, "scenario", known)]
-        )
+    def scenario(self, scenario: Scenario | str) -> Scenario:
+        """One of the model's own scenarios by its name; a `Scenario` is returned as it is."""
+        if isinstance(scenario, Scenario):
+            return scenario
+        known = {option.name: option for option in self.scenarios}
+        return known[valid.choice(scenario, "scenario", known)]
 
     def with_scenario(self, scenario: Scenario | str) -> Model:
         """The model as it is while a scenario acts. For its start and end, see `simulate`."""

@@ -77,6 +77,15 @@ FIGURES: dict[str, dict[str, str]] = {
 }
 
 
+class Panels(np.ndarray[Any, Any]):
+    """An array of Axes that, like one Axes, knows its `figure`."""
+
+    @property
+    def figure(self) -> Any:
+        """The figure that holds the panels."""
+        return self.flat[0].figure
+
+
 def figure_kinds(result: Any) -> dict[str, str]:
     """The figures that a result has."""
     for kind in type(result).__mro__:
@@ -99,7 +108,9 @@ def plot(result: Any, ax: Any = None, *, kind: str | None = None, **options: Any
 
     Returns
     -------
-    The Axes that was given; otherwise the one Axes, or an array of the panels.
+    Axes
+        The one that was given; otherwise the one Axes, or an array of the panels. Each of these
+        has a ``figure``, to save.
 
     Examples
     --------
@@ -117,4 +128,4 @@ def plot(result: Any, ax: Any = None, *, kind: str | None = None, **options: Any
     axes = draw(result, ax, **options)
     if hasattr(ax, "plot"):
         return ax
-    return axes[0] if len(axes) == 1 else np.array(axes, dtype=object)
+    return axes[0] if len(axes) == 1 else np.array(axes, dtype=object).view(Panels)

@@ -101,7 +101,7 @@ def _curves(fits: Mapping[str, Fit], ax: Any) -> list[Any]:
             sizes,
             np.log(np.where(factor > 0, factor, np.nan)),
             label=literal(name, 30),
-            **line_style(place),
+            **line_style(place, dashed=True),
         )
     ax.axhline(0, color=GREY, linewidth=0.6)
     ax.set(xlabel="Abundance", ylabel="log growth in a step", xlim=(0, sizes[-1]), ylim=limits)

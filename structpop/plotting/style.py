@@ -21,9 +21,10 @@ GREY = "#555555"
 _DASHES = ("-", "--", ":", "-.")
 
 
-def line_style(place: int) -> dict[str, str]:
-    """The colour and dashes of the line at this place in a legend."""
+def line_style(place: int, dashed: bool = False) -> dict[str, str]:
+    """The look of the line at this place in a legend; `dashed` is for lines that may coincide."""
     turn, colour = divmod(place, len(COLOURS))
+    turn = place if dashed else turn
     return {"color": COLOURS[colour], "linestyle": _DASHES[turn % len(_DASHES)]}
 
 

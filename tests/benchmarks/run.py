@@ -61,11 +61,12 @@ def with_matpopmod(matrix):
     return model.lmbd, model.w, model.v, model.elasticities
 
 
-def ages(count):
-    """A stationary population with its own survival at every age, and 150 newborns a year."""
+def ages(count, growth=1.0):
+    """A population with its own survival at every age, and at first 150 newborns a year."""
     survival = np.linspace(0.99, 0.95, count - 1)
     alive = np.cumprod(survival)
-    birth, start = [0, *[1 / alive.sum()] * (count - 1)], np.round(150 * np.r_[1, alive])
+    birth = [0, *[1 / (alive / growth ** np.arange(1, count)).sum()] * (count - 1)]
+    start = np.round(150 * np.r_[1, alive])
     model = sp.bas([*survival, 0], birth, detection=0.5, initial=start)
     return lambda: sp.simulate(model, steps=25, replicates=20_000, rng=1, workers=1)
 
@@ -88,6 +89,12 @@ def rows():
             target,
             1,
         )
+    songbird = sp.load("island_songbird")
+    one, two = (
+        lambda n=n: sp.extinction_risk(songbird, steps=25, replicates=100_000, rng=1, workers=n)
+        for n in (1, 2)
+    )
+    yield "songbird risk 100,000 x 25, 2 workers", two, "1 worker", one, 1, 1
     name, matrices = yearly_matrices()
     start, weights = np.array([4264.0, 3, 30, 16, 25, 5]), np.array([0.0, 1, 1, 1, 1, 1])
     years = sp.from_matrices(matrices, initial=start)
@@ -149,6 +156,7 @@ def rows():
             1,
         )
     yield "BAS with 100 age classes", ages(100), "10 classes", ages(10), 12, 1
+    yield "the same, growing 10% a year", ages(100, 1.1), "10 classes", ages(10, 1.1), 12, 1
     yield f"{name} risk, 1e7 replicates", risk(10**7), "1e5 replicates", risk(10**5), 110, 1
     command = process(Path(sys.executable).with_name("structpop"), "analyse", "sandpiper")
     yield (

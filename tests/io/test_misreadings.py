@@ -195,3 +195,7 @@ def test_a_mask_on_compadre_follows_its_index(reference):
 def test_an_output_that_cannot_be_written_is_refused_before_any_other_is(out, run):
     assert run("analyse", "sandpiper", "--plot", "a.png", "--out", out).status == 2
     assert not list(Path().iterdir())
+
+
+def test_a_column_of_mixed_identifiers_keeps_every_row():
+    assert sp.io.read_table("id,group\nA 2,x\n17,y").id.tolist() == ["A 2", "17"]
