@@ -23,6 +23,7 @@ plugins:
               warn_missing_types: false
             filters: ["!^_"]
             show_root_heading: true
+            merge_init_into_class: true
             show_source: false
             show_bases: false
 nav:

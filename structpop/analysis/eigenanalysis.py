@@ -257,6 +257,11 @@ def dominance_notes(
     return notes
 
 
+def _may_be_alone(matrices: Array, rate: Any) -> bool:
+    """Whether λ could be the only eigenvalue above 0: the others sum to the trace less λ."""
+    return bool((abs(matrices.trace(0, -2, -1) - rate) <= 1e-9 * rate).any())
+
+
 def eigen(model: Model | Any, *, at: Initial | None = None) -> Eigen:
     """The asymptotic growth rate λ, with A w = λ w and vᵀ A = λ vᵀ.
 
@@ -282,7 +287,9 @@ def eigen(model: Model | Any, *, at: Initial | None = None) -> Eigen:
         notes = found.notes
         reproduction = None
         years = 1.0
-        if endless := np.isinf(found.damping_ratio).sum():
+        if _may_be_alone(found.matrices, found.rate) and (
+            endless := np.isinf(found.damping_ratio).sum()
+        ):
             notes += (
                 f"{endless} of the matrices have no second eigenvalue above 0, so an infinite "
                 "damping ratio.",
@@ -295,8 +302,7 @@ def eigen(model: Model | Any, *, at: Initial | None = None) -> Eigen:
         reproduction = reproduction_of(projection)
         found = dominance_of(projection)
         notes = (*model.notes, *projection.notes, *dominance_notes(found, stages, reproduction))
-        # The other eigenvalues sum to the trace less λ, which mostly settles this without them.
-        alone = abs(projection.matrix.trace() - found.rate) <= 1e-9 * found.rate
+        alone = _may_be_alone(projection.matrix, found.rate)
         if alone and len(stages) <= 64 and math.isinf(found.damping_ratio):
             notes += ("No other eigenvalue is above 0, so the damping ratio is infinite.",)
     return Eigen(
