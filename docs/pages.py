@@ -7,6 +7,7 @@ block is a file, named on its first line. The blocks of a page share their names
 import contextlib
 import doctest
 import io
+import math
 import re
 import shlex
 import shutil
@@ -14,12 +15,36 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 import structpop
 from structpop.cli import main
 
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 FLAGS = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
+
+
+NUMPY = "2.4."  # the version that gave the seeded numbers on the pages
+NUMBER = re.compile(r"\d+\.?\d*(?:e-?\d+)?")
+
+
+class Checker(doctest.OutputChecker):
+    """Output must match. Another NumPy may draw other numbers from a seed, if they stay close."""
+
+    def __init__(self, block: str) -> None:
+        self.may_move = bool(re.search("rng|--seed", block)) and not np.__version__.startswith(
+            NUMPY
+        )
+
+    def check_output(self, want: str, got: str, optionflags: int) -> bool:
+        if (same := super().check_output(want, got, optionflags)) or not self.may_move:
+            return same
+        pairs = zip(NUMBER.findall(want), NUMBER.findall(got), strict=False)
+        close = all(math.isclose(float(a), float(b), rel_tol=0.3) for a, b in pairs)
+        return close and super().check_output(
+            NUMBER.sub("#", want), NUMBER.sub("#", got), optionflags
+        )
 
 
 def blocks(page: Path) -> list[tuple[str, str]]:
@@ -39,16 +64,12 @@ def command_output(command: str) -> str:
 def _differences(language: str, text: str, names: dict[str, Any]) -> Iterator[str]:
     if language == "pycon":
         test, report = doctest.DocTestParser().get_doctest(text, names, "block", None, 0), []
-        doctest.DocTestRunner(verbose=False, optionflags=FLAGS).run(
-            test, None, report.append, False
-        )
+        doctest.DocTestRunner(Checker(text), False, FLAGS).run(test, None, report.append, False)
         names.update(test.globs)
         yield from report
     elif language == "console":
         for command, shown in re.findall(r"^\$ (.*)\n((?:(?!\$ ).*\n)*)", text, re.M):
-            if not doctest.OutputChecker().check_output(
-                shown, got := command_output(command), FLAGS
-            ):
+            if not Checker(text).check_output(shown, got := command_output(command), FLAGS):
                 yield f"{command} prints:\n{got}"
     elif language in ("toml", "csv"):
         name = text.splitlines()[0].removeprefix("# ")

@@ -82,7 +82,7 @@ def test_a_structured_equilibrium_is_where_lifetime_reproduction_is_1():
     assert found.abundance[1] == approx([20, 20])
     roots = np.linalg.eigvals([[0, 1 / 3], [0.5, 0.5]])
     assert found.multiplier[1] == approx(max(roots))
-    assert analysis.lyapunov(model).exponent == approx(math.log(max(roots)))
+    assert analysis.lyapunov(model).exponent == approx(math.log(max(abs(roots))))
     assert analysis.bifurcation(model, "f", [2, 5]).total[:, -1] == approx([20, 80])
 
 
