@@ -2,8 +2,8 @@
 
     python coursework.py [CLASS_LIST]
 
-The class list is a CSV file with a header, whose first column identifies the students. Hand out the
-files in students/, and keep those in teacher/.
+The class list is a CSV or Excel table with a header, whose first column identifies the students.
+Hand out the files in students/, and keep those in teacher/.
 """
 
 import hashlib
@@ -12,7 +12,6 @@ import sys
 from pathlib import Path
 
 import matplotlib.pyplot as plt
-import pandas as pd
 
 import structpop as sp
 
@@ -23,7 +22,9 @@ model = sp.bas(
 )
 students = ["student_1", "student_2", "student_3"]
 if len(sys.argv) > 1:
-    students = pd.read_csv(sys.argv[1], dtype=str, keep_default_na=False).iloc[:, 0].str.strip()
+    table = sp.io.read_table(sys.argv[1])
+    print(*table.attrs["notes"], sep="\n", file=sys.stderr)
+    students = [str(name).removesuffix(".0") for name in table.iloc[:, 0].dropna()]
 files = {re.sub(r"\W+", "_", student).lower(): student for student in students}
 if len(files) < len(students):
     sys.exit("Two students would share a file name. Give each a distinct identifier.")

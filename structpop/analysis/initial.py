@@ -21,9 +21,10 @@ def starting_abundance(model: Model, initial: Initial | None, whole: bool = Fals
         else checked_initial(initial, model.stages, model.all_stages)
     )
     if given is None:
+        why = "".join(f" {note}" for note in model.notes if "other census" in note)
         raise ModelError(
-            "the model has no initial abundances. Give initial: a number for each stage, "
-            "or one total."
+            f"the model has no initial abundances.{why} Give the option initial: a number for "
+            "each stage, or one total."
         )
     counts = np.atleast_1d(np.array(given, dtype=float))
     if whole and (fractional := np.abs(counts - np.round(counts)) > 1e-9).any():

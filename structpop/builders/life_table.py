@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import os
 import re
 from collections.abc import Sequence
 from typing import Any, Unpack
@@ -32,7 +33,16 @@ QUANTITIES = {
     "qx": (("qx",), ("mortality", "mortalityrate")),
     "mx": (
         ("mx", "bx", "fx"),
-        ("fecundity", "fertility", "birth", "births", "birthrate", "maternity", "offspring"),
+        (
+            "fecundity",
+            "fertility",
+            "birth",
+            "births",
+            "birthrate",
+            "maternity",
+            "offspring",
+            "daughters",
+        ),
     ),
 }
 
@@ -70,6 +80,15 @@ def age_column(names: list[str]) -> str | None:
     return only_column(named or units, "age")
 
 
+def unused_notes(names: list[str], age: str | None) -> list[str]:
+    """What to say of a life table's other columns, apart from those worked out from lx and mx."""
+    derived = ("nx", "lx", "dx", "tx", "ex", "sx", "vx", "kx", "lxmx", "xlxmx", "lxbx", "xlxbx")
+    if not (unused := [name for name in names if name and not symbol_columns([name], derived)]):
+        return []
+    ages = "" if age else " No column is named like an age, so the rows are ages 0, 1, 2, …"
+    return [f"Not used: {listing(unused)}.{ages}"]
+
+
 def from_life_table(
     table: Any,
     *,
@@ -101,6 +120,8 @@ def from_life_table(
     >>> round(sp.eigen(model).growth_rate, 10)
     1.0
     """
+    if isinstance(table, str | os.PathLike):
+        raise DataError(f"{str(table)!r:.80} is text, not a table. Open it with load instead.")
     columns = table_columns(table, "the life table")
     found = life_table_columns(list(columns))
     if "mx" not in found or len(found) < 2:
@@ -110,8 +131,8 @@ def from_life_table(
         )
     values = {quantity: _numbers(columns[name], name, quantity) for quantity, name in found.items()}
     notes = list(options.get("notes", ()))
-    if not (age := age_column(list(columns))) and len(columns) > len(found):
-        notes.append("No column is named like an age, so the rows are taken as ages 0, 1, 2, …")
+    age = age_column(list(columns))
+    notes += unused_notes([name for name in columns if name not in (age, *found.values())], age)
     ages, open_ended = _ages(columns[age]) if age else (np.arange(len(values["mx"])) * 1.0, False)
     if len(ages) < 2:
         raise DataError("a life table needs at least two ages: newborns and their parents.")
@@ -128,10 +149,10 @@ def from_life_table(
         ages = np.r_[0.0, ages]
         notes.append("The table has no age 0; lx is taken as the share of newborns still alive.")
     survival = _survival(values, ages, found, notes)
-    if open_ended and survival[-1] == 0 and values.keys() == {"lx", "mx"}:
+    if open_ended and all(np.isnan(values[q][-1]) for q in values.keys() & {"px", "qx"}):
         raise DataError(
-            f"the last age, {ages[-1]:g}+, is open-ended, but lx does not give its survival. "
-            "Add a px column with a value in that row."
+            f"the last age, {ages[-1]:g}+, is open-ended, but the table does not give its "
+            "survival. Add a px column with a value in that row."
         )
     if values["mx"][0] > 0:
         raise DataError(
@@ -179,6 +200,12 @@ def _ages(column: list[Any]) -> tuple[Array, bool]:
         raise DataError(
             f"age {ages[i + 1]:g} follows age {ages[i]:g} in row {i + 2}. The ages of a life "
             "table must rise in even steps: sort the rows, and add any that are missing."
+        )
+    span = re.fullmatch(r"\s*[\d.]+\s*(?:-|–|to)\s*([\d.]+)\s*", str(column[-1]))
+    if span and len(steps) and float(span[1]) - ages[-1] > 1.02 * steps[0]:
+        raise DataError(
+            f"the last age, {column[-1]}, spans several steps. Give each age its own row, or "
+            f"write {ages[-1]:g}+ if it is open-ended."
         )
     return np.array(ages), bool(re.search(r"[+>≥]", str(column[-1])))
 

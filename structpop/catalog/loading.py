@@ -11,6 +11,7 @@ from structpop.errors import DataError, ModelError, listing, located, unknown
 from structpop.export import PathLike
 from structpop.io.matrices import read_matrix
 from structpop.io.model_reader import read_model_file
+from structpop.io.sheets import is_pasted
 from structpop.io.text import decode, read_bytes
 from structpop.model import Model
 
@@ -66,7 +67,7 @@ def _is_model_file(path: Path, encoding: str | None) -> bool:
     return bool(re.search(r"^ *\[+(process|arrow|matrix|growth|parameters)\b", text, re.M))
 
 
-def load(source: PathLike, **options: Any) -> Model:
+def load(source: Any, **options: Any) -> Model:
     """Open a model of the catalog by its name, a model file, or any table that `read_matrix` reads.
 
     The options are those of `read_matrix`. A model file takes only `encoding` and `census`.
@@ -76,6 +77,8 @@ def load(source: PathLike, **options: Any) -> Model:
     >>> sp.load("sandpiper").stages
     ('yearling', 'two', 'adult')
     """
+    if hasattr(source, "columns") or (is_pasted(source) and str(source) not in names()):
+        return read_matrix(source, **options)
     path = model_path(source)
     if path.suffix.lower() in (".rda", ".rdata", ".rds"):
         raise DataError(

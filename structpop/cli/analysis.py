@@ -6,13 +6,11 @@ from structpop.cli.inputs import ModelInput
 from structpop.cli.job import Job
 
 
-def analyse(
-    source: ModelInput,
-    job: Job,
-    at: o.At = None,
-) -> None:
+def analyse(source: ModelInput, job: Job, at: o.At = None, scenario: o.Option = None) -> None:
     """Is it declining, and which vital rate matters most?"""
-    job.deliver(structpop.analysis.analyse(job.model(source), at=o.abundances(at, "--at")))
+    model = job.model(source)
+    model = model if scenario is None else model.with_scenario(scenario)
+    job.deliver(structpop.analysis.analyse(model, at=o.abundances(at, "--at")))
 
 
 def check(

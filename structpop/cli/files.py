@@ -12,6 +12,7 @@ from structpop.cli import options as o
 from structpop.cli.job import tell
 from structpop.errors import DataError
 from structpop.export import write_text
+from structpop.io import save
 
 
 def catalog(
@@ -47,12 +48,18 @@ def catalog(
 def new(
     path: Annotated[str, typer.Argument(help="The file to write.")] = "model.toml",
     source: Annotated[
-        str | None, typer.Option("--from", metavar="NAME", help="Start from a catalog model.")
+        str | None,
+        typer.Option("--from", metavar="MODEL", help="Start from a catalog model or a table."),
     ] = None,
 ) -> None:
     """Write a commented model file to edit."""
     if os.path.lexists(os.path.expanduser(path)):
         raise DataError(f"{path} exists already, and is never overwritten. Choose another name.")
-    template = catalog_path(source) if source else Path(__file__).with_name("template.toml")
-    write_text(path, template.read_text(encoding="utf-8"))
+    if source is None or source in names():
+        template = catalog_path(source) if source else Path(__file__).with_name("template.toml")
+        write_text(path, template.read_text(encoding="utf-8"))
+    else:
+        save(model := load(source), path)
+        for note in model.notes:
+            tell(f"Note: {note}")
     tell(f"Wrote {path}. Edit it, then run: structpop analyse {path}")

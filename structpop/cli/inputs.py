@@ -10,7 +10,7 @@ import typer
 from structpop.catalog import load
 from structpop.cli.options import assignments
 from structpop.errors import located
-from structpop.model import Model
+from structpop.model import Model, Scenario
 
 Text = str | None
 
@@ -46,7 +46,9 @@ class ModelInput(TableInput):
     ]
     changes: Annotated[
         list[str] | None,
-        typer.Option("--set", metavar="NAME=VALUE", help="Change a parameter. May be repeated."),
+        typer.Option(
+            "--set", metavar="NAME=VALUE", help="Change a parameter or cell. May be repeated."
+        ),
     ] = None
     transpose: Annotated[
         bool | None,
@@ -70,4 +72,7 @@ class ModelInput(TableInput):
         model = load(self.model, **self.given("model", "changes"))
         values = assignments(self.changes, "--set")
         with located("--set"):
+            if cells := {name: values.pop(name) for name in list(values) if "->" in name}:
+                changed = model.with_scenario(Scenario("cells", set=cells))
+                model = changed.replace(scenarios=model.scenarios)
             return model.with_parameters(**values) if values else model

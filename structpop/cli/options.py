@@ -38,6 +38,9 @@ Demographic = Annotated[
 ]
 
 
+Option = Annotated[
+    str | None, typer.Option(metavar="NAME", help="Apply one of the model's scenarios.")
+]
 Threshold = Annotated[float, typer.Option(help="Extinct means strictly below this total.")]
 Weights = Annotated[
     str | None,

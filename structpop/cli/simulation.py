@@ -13,10 +13,6 @@ from structpop.cli.inputs import ModelInput
 from structpop.cli.job import Job, tell
 from structpop.cli.runs import RiskInput, RunInput
 
-Option = Annotated[
-    str | None, typer.Option(metavar="NAME", help="Apply one of the model's scenarios.")
-]
-
 
 def simulate(
     source: ModelInput,
@@ -24,7 +20,7 @@ def simulate(
     job: Job,
     steps: o.Steps = 25,
     replicates: o.Replicates = 1,
-    scenario: Option = None,
+    scenario: o.Option = None,
     max_bytes: Annotated[float, typer.Option(help="The most memory for trajectories.")] = 2e9,
     wide: Annotated[
         bool, typer.Option("--wide", help="With --out, a column for each stage.")
@@ -48,7 +44,7 @@ def risk(
     source: ModelInput,
     run: RiskInput,
     job: Job,
-    scenario: Option = None,
+    scenario: o.Option = None,
     by_site: Annotated[
         bool, typer.Option("--by-site", help="For a model of sites, the risk at each.")
     ] = False,

@@ -66,6 +66,10 @@ def _find(
     return next((name for name in found if name is not None), None)
 
 
+def _is_remarks(name: str) -> bool:
+    return bool(re.search(r"(?i)note|remark|comment", name))
+
+
 def looks_like_counts(names: Sequence[str], *chosen: Any) -> int:
     """How many of the time and the count a header names."""
     usual = [[word for tier in tiers for word in tier] for tiers in (_TIME, _COUNT)]
@@ -104,7 +108,9 @@ class Roles:
             [n for n in names if n not in counts], _ERROR, "standard_error", standard_error
         )
         taken = _find([n for n in names if n not in counts], _REMOVALS, "removals", removals)
-        rest = [name for name in names if name not in (time, error, taken)]
+        rest = [
+            name for name in names if name not in (time, error, taken) and not _is_remarks(name)
+        ]
         if not counts and (usual := _find(rest, _COUNT, "count", None)):
             counts = [usual]
             if (rivals := matching_columns(rest, _COUNT[1])) and usual == "n" and error:
@@ -213,7 +219,12 @@ def assemble(
     order = np.argsort(time[source], kind="stable")
     source, notes = source[order], [*notes, *roles.notes]
     if len(set(time.tolist())) < len(time):
-        notes.append("Some times have several rows, taken as repeated counts of one population.")
+        parts = [name for name in roles.others if name not in values and not _is_remarks(name)]
+        advice = f" If {listing(parts)} marks parts of it, such as stages or sites, sum them first."
+        notes.append(
+            "Some times have several rows, taken as repeated counts of one population."
+            + advice * bool(parts)
+        )
     time = time[source]
     return Counts(
         time=time.astype(np.int64) if not (time % 1).any() and np.abs(time).max() < 2**53 else time,

@@ -116,6 +116,7 @@ class Equation:
         effects = mapping(effects, "effects")
         for name in effects.keys() - kinds.keys():
             raise ModelError(f"effects: {unknown('parameter', name, kinds)}")
+        self.kept_positive = [name for name in effects if not kinds[name].positive]
         for name, kind in kinds.items():
             if name in effects:
                 self._add_effects(counts, name, kind, effects[name])

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import functools
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from structpop.errors import listing
+from structpop.estimation.cautions import chosen_optimum, sign_notes, warnings_about
 from structpop.estimation.counts import as_counts
 from structpop.estimation.fitted_model import as_draws, fitted_model
 from structpop.estimation.likelihood import Likelihood
@@ -23,7 +23,6 @@ from structpop.estimation.search import (
     runaways,
     search,
 )
-from structpop.estimation.steps import time_list
 from structpop.model import Model
 from structpop.model.validation import confidence
 from structpop.results import FrozenMap, Result
@@ -173,57 +172,6 @@ class Fit(Result):
         return [self._table(), Table.facts("Fit", {name: getattr(self, name) for name in names})]
 
 
-def _choose(likelihood: Likelihood, notes: list[str]) -> Optimum:
-    """The best optimum; but an effect that becomes a switch only if there is no other."""
-    equation, found = likelihood.equation, search(likelihood)
-    tame = [one for one in found if not runaways(equation, one.z).any()]
-    if tame and tame[0] is not found[0]:
-        gain = likelihood.log_likelihood(found[0].deviance) - likelihood.log_likelihood(
-            tame[0].deviance
-        )
-        if gain > 1e-6 and (runaways(equation, found[0].z) & equation.slopes).any():
-            notes.append(
-                "A degenerate optimum, where an effect runs off to a switch, has an AIC lower by "
-                f"{2 * gain:.3g}. The ordinary one is given."
-            )
-        elif gain > 1e-6:
-            return found[0]
-        return tame[0]
-    return found[0]
-
-
-def _warnings(
-    likelihood: Likelihood, best: Optimum, covariance: Array, standardised: Array
-) -> Iterator[str]:
-    equation = likelihood.equation
-    names = np.array(likelihood.equation.names)
-    errors = np.sqrt(np.diag(covariance)) / coordinate_sizes(equation, best.z)
-    correlation = np.abs(covariance) / np.sqrt(
-        np.outer(np.diag(covariance), np.diag(covariance)) + 1e-300
-    )
-    np.fill_diagonal(correlation, 0)
-    if (off := runaways(equation, best.z)).any():
-        yield (
-            f"{listing(names[off])} runs off towards a bound (0 or infinity): these counts do not "
-            "determine it, and the standard errors mean little. A simpler law does as well."
-        )
-    elif (flat := ((correlation.max(1) > 0.99) & (errors > 0.7)) | (errors > 5)).any():
-        yield (
-            f"The likelihood has a flat ridge in {listing(names[flat])}: very different values "
-            "fit almost as well, so do not interpret them one by one."
-        )
-    elif not best.converged:
-        yield "The search did not converge, so the estimates may not be the best."
-    if likelihood.has_sigma and best.deviance < 1e-18:
-        yield "The law fits exactly, so the standard errors and the likelihood mean nothing."
-    elif (far := np.abs(standardised) > max(2.5, math.sqrt(2 * math.log(len(standardised))))).any():
-        what = "counts at" if likelihood.follows_path else "steps from"
-        yield (
-            f"Possible outliers: the {what} {time_list(np.unique(likelihood.time[far]))}. Check "
-            "them, or exclude them."
-        )
-
-
 def fit(
     counts: Any,
     law: str = "ricker",
@@ -263,7 +211,8 @@ def fit(
     equation = likelihood.equation
     notes = list(likelihood.notes)
     level = confidence(level)
-    best = _choose(likelihood, notes)
+    best = chosen_optimum(likelihood, notes)
+    notes += sign_notes(likelihood, best, law, exclude)
     count = len(likelihood.response)
     size = len(best.z)
     fitted = likelihood.predict(best.z[None])[0]
@@ -288,7 +237,9 @@ def fit(
     )
     total = size + likelihood.has_sigma
     log_likelihood = float(likelihood.log_likelihood(best.deviance))
-    notes += _warnings(likelihood, best, root @ root.T, (likelihood.response - fitted) / spread)
+    notes += warnings_about(
+        likelihood, best, root @ root.T, (likelihood.response - fitted) / spread
+    )
     if count <= total + 1:
         notes.append("There are too few data for AICc, so it is inf.")
     if not likelihood.has_sigma:

@@ -61,7 +61,7 @@ class Steps:
             raise DataError(
                 f"{counts._place(known[i])} and {counts._place(known[i + 1])} are duplicate times, "
                 "but a process model takes each count as the true size. Keep one, average them, or "
-                "fit with error 'observation' or 'poisson'."
+                "fit with error 'observation' or 'poisson'. If they are stages or sites, sum them."
             )
         steps = cls(counts, known[:-1], known[1:])
         if len(known) < 2:

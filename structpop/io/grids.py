@@ -159,13 +159,16 @@ def _grids(sheet: Sheet, above: list[Row], run: list[Row], notes: list[str]) -> 
     names = [] if names[-1:] == ["="] else names  # as Matlab prints it
     marks = [label_of(row.at(labels - 1)) for row in run] if labels else []
     refuse_records(names, marks)
+    for row in above[-2:-1] if counts_up(names) else ():  # those numbers may be a first record
+        refuse_records([label_of(cell) for cell in row.cells] * (len(row.cells) == width), marks)
     size = stage_count(width - labels)
     # In a stack the labels of the rows come round again.
     if len(run) % size or (len(run) > size and (size == 1 or len(set(marks)) == len(run))):
         raise DataError(
             f"the numbers from row {run[0].number} make {len(run)} rows of {size}; a matrix must "
             "be square (not ragged), and a life table needs a header with lx or px, and mx. If the "
-            "matrix is part of the sheet, give its range with the option cells."
+            "matrix is part of the sheet, give its range with the option cells. For counts "
+            "use read_counts, or structpop fit."
         )
     columns = names[-size:] if size <= len(names) <= width and "" not in names[-size:] else []
     corner = " ".join(names[:-size]) if columns else ""

@@ -80,10 +80,10 @@ def refuse_records(names: list[str], rows: list[str]) -> None:
     if found := life_table_columns(
         [n for n in (*names, *rows[:20]) if simplified(n) not in stages]
     ):
+        needed = "survival (px) or survivorship (lx)" if "mx" in found else "fecundity (mx)"
         raise DataError(
-            f"{listing(found.values())} names a vital rate, so this is no matrix; but a life or "
-            "stage table needs a column of survival (px) or survivorship (lx), and one of "
-            "fecundity (mx). Rename its columns."
+            f"{listing(found.values())} shows a life or stage table, but no column among "
+            f"{listing(filter(None, names))} is named like {needed}. Rename the one that is."
         )
 
 

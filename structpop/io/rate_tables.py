@@ -14,7 +14,7 @@ from structpop.builders.columns import (
     unit_in_years,
     worded_columns,
 )
-from structpop.builders.life_table import age_column, life_table_columns
+from structpop.builders.life_table import age_column, life_table_columns, unused_notes
 from structpop.errors import DataError, listing
 from structpop.io.numbers import is_number
 from structpop.io.records import Records, is_text, label_of
@@ -74,8 +74,7 @@ def _life_table(records: Records, how: dict[str, Any], options: dict[str, Any]) 
         records.require(name, values[: -1 if quantity in ("px", "qx") else None])
     if age:
         columns[age] = [label.replace(",", ".") for label in records.labels(age)]
-    elif len(records.names) > len(found):
-        records.notes.append("No column is named like an age, so the rows are ages 0, 1, 2, …")
+    records.notes += unused_notes([name for name in records.names if name not in columns], age)
     census = how.get("census") or "post-breeding"
     return from_life_table(columns, census=census, stages=how.get("stages"), **options)
 
@@ -152,6 +151,8 @@ def vital_rate_models(
     free = [name for name in free if name != duration]
     wordy = [n for n in free[:1] if records.rows and is_text(records.cells(n)[0])]
     stage, age = next(iter(worded_columns(free, _STAGE) or wordy), None), age_column(free)
+    if age and not any(re.search(r"\d", str(cell)) for cell in records.cells(age)):
+        stage, age = age, None  # classes such as calf and adult
     timed = duration and simplified(duration) not in ("years", "d")
     moves = entries or timed or (stage and (duration or matching_columns(free, _MATURATION)))
     if not moves and (age or not stage):

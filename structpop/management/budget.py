@@ -12,11 +12,10 @@ import numpy as np
 
 from structpop.builders.matrix import as_model
 from structpop.errors import ModelError, located, unknown
-from structpop.management.measures import QUANTITIES, Measure, RunOptions
+from structpop.management.measures import QUANTITIES, Measure, RunOptions, chosen_scenarios
 from structpop.model import Model, Release, Removal, Scenario, Translocation
 from structpop.model.process import Process
 from structpop.model.rates import as_rate, product
-from structpop.model.scenario import scenario_list
 from structpop.model.validation import mapping, number, series
 from structpop.results import Result
 from structpop.tables import Array, Table
@@ -124,7 +123,7 @@ def _limits(actions: Sequence[Scenario], bounds: Any) -> tuple[Array, Array]:
 
 def split_budget(
     model: Model | Any,
-    scenarios: Sequence[Scenario] | None = None,
+    scenarios: Sequence[Scenario | str] | None = None,
     *,
     budget: float,
     bounds: Mapping[str, Sequence[float]] | None = None,
@@ -153,7 +152,7 @@ def split_budget(
     from scipy.optimize import minimize
 
     model, budget = as_model(model), number(budget, "budget", 0)
-    if not (actions := scenario_list(model.scenarios if scenarios is None else scenarios)):
+    if not (actions := chosen_scenarios(model, scenarios)):
         raise ModelError("there are no actions. Give scenarios, each with a cost.")
     measure = Measure.of(quantity, model, options)
     (costs, limits) = _limits(actions, bounds)
@@ -164,6 +163,11 @@ def split_budget(
             "them."
         )
     for action, effort in zip(actions, high, strict=True):
+        if quantity != "risk" and any(getattr(p, "number", None) for p in action.processes):
+            raise ModelError(
+                f"scenario {action.name!r} removes or releases a number, which a growth rate does "
+                "not show. Give quantity='risk', with steps."
+            )
         model.with_scenario(action)
         model.with_scenario(_in_part(action, effort, model))
 

@@ -17,10 +17,10 @@ from structpop.analysis import eigen
 from structpop.analysis.trajectory import step_count
 from structpop.builders.matrix import as_model
 from structpop.errors import ModelError, listing
+from structpop.management.measures import chosen_scenarios
 from structpop.management.pairing import paired_block
 from structpop.model import Model, Scenario
 from structpop.model.model import Initial
-from structpop.model.scenario import scenario_list
 from structpop.results import Result
 from structpop.simulation import stochastic_growth
 from structpop.simulation.blocks import Progress, Workers
@@ -173,7 +173,10 @@ def _growth(run: Run, notes: list[str]) -> tuple[float, float, float]:
     except ModelError as error:
         notes.append(f"Growth rates are nan: {error}")
         return math.nan, math.nan, math.nan
-    notes += run.acting._projection().density_notes
+    notes += (
+        n.replace("; give at= for other abundances", "").replace("this is", "growth rates are")
+        for n in run.acting._projection().density_notes
+    )
     return rate, long_run.rate, long_run.rate * long_run.standard_error
 
 
@@ -194,7 +197,7 @@ def _close_calls(
 
 def compare(
     model: Model | Any,
-    scenarios: Sequence[Scenario] | None = None,
+    scenarios: Sequence[Scenario | str] | None = None,
     *,
     steps: int,
     threshold: float = 1.0,
@@ -221,10 +224,11 @@ def compare(
     ('half the deaths', 'baseline')
     """
     model = as_model(model)
-    options = scenario_list(model.scenarios if scenarios is None else scenarios)
+    options = chosen_scenarios(model, scenarios)
     if not options:
         raise ModelError(
-            "there are no scenarios to compare. Give some, or add [[scenario]] to the model file."
+            "there are no scenarios to compare. Give some, or add [[scenario]] to a model file "
+            "(structpop new --from writes one from a table)."
         )
     names = (BASELINE, *(option.name for option in options))
     if BASELINE in names[1:]:
@@ -270,6 +274,8 @@ def compare(
         notes.append(
             "No parameter is uncertain (se), so there is no probability of being the best."
         )
+    if late := [option.name for option in options if option.start >= base.steps]:
+        notes.append(f"{listing(late)} starts after the last step, and so never acts.")
     if timed := [option.name for option in options if not option._is_permanent]:
         notes.append(f"The growth rates of {listing(timed)} are those while it acts.")
     with np.errstate(divide="ignore", invalid="ignore"):

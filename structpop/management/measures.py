@@ -13,7 +13,8 @@ from structpop.errors import ModelError, listing, unknown
 from structpop.model import Environment, Model, Scenario
 from structpop.model.editing import cell_of
 from structpop.model.model import Initial
-from structpop.model.validation import choice
+from structpop.model.scenario import scenario_list
+from structpop.model.validation import choice, items
 from structpop.simulation import extinction_risk, stochastic_growth
 from structpop.simulation.engine import draws_individuals
 from structpop.simulation.streams import Rng, seed_from
@@ -34,6 +35,14 @@ class RunOptions(TypedDict, total=False):
     rng: Rng
     workers: int | None
     executor: Executor | None
+
+
+def chosen_scenarios(model: Model, scenarios: Any) -> tuple[Scenario, ...]:
+    """Scenarios, or the names of the model's own; by default all of those."""
+    if scenarios is None:
+        return model.scenarios
+    listed = [scenarios] if isinstance(scenarios, Scenario | str) else items(scenarios, "scenarios")
+    return scenario_list([model.scenario(one) if isinstance(one, str) else one for one in listed])
 
 
 def refuse_unknown(options: Any) -> None:

@@ -55,7 +55,11 @@ class Solution(Result):
     _tried: Array
 
     def summary(self) -> str:
-        goal = f"{QUANTITIES.get(self.quantity, self.quantity)} = {self.target:g}"
+        if self.quantity not in QUANTITIES:
+            if not self.possible:
+                return f"The population falls below {self.target:g} even with no removal."
+            return f"Up to {format_value(self.value)} can be removed in each step."
+        goal = f"{QUANTITIES[self.quantity]} = {self.target:g}"
         if not self.possible:
             return (
                 f"No possible {self.name} gives {goal}: the nearest is {self.achieved:.4g}, at "

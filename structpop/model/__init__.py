@@ -1,13 +1,14 @@
 """Models, and the processes, parameters and environments that they are made of."""
 
 from structpop.model.environment import Catastrophe, Covariate, Environment
+from structpop.model.growth import Growth
 from structpop.model.life_cycle import LifeCycle
 from structpop.model.model import Model
 from structpop.model.observation import Observation
 from structpop.model.parameter import Parameter
 from structpop.model.processes import Ageing, Birth, Survival, Transition
 from structpop.model.regimes import Regimes
-from structpop.model.regulation import Ceiling, Growth, Release, Removal
+from structpop.model.regulation import Ceiling, Release, Removal
 from structpop.model.scenario import Scenario
 from structpop.model.sites import Sites, Translocation
 

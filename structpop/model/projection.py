@@ -9,9 +9,9 @@ import numpy as np
 
 from structpop.errors import ModelError
 from structpop.model.formula import MATCHED_RATE
+from structpop.model.growth import LARGEST_FACTOR
 from structpop.model.kernel import CLONAL, FECUNDITY, KINDS, SURVIVAL, UNSPLIT, Gradient
 from structpop.model.plan import Plan
-from structpop.model.regulation import LARGEST_FACTOR
 from structpop.model.validation import amounts, is_list
 from structpop.results import read_only
 from structpop.tables import Array, format_value

@@ -1,9 +1,9 @@
-"""Processes that act on numbers, not per head: ceilings, removals, releases and count growth."""
+"""Processes that act on numbers, not per head: ceilings, removals and releases."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass, replace
+from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,6 @@ from structpop.model.flows import Flows
 from structpop.model.formula import Formula, combine
 from structpop.model.kernel import (
     SURVIVAL,
-    UNSPLIT,
     Binding,
     Chain,
     Draws,
@@ -25,11 +24,8 @@ from structpop.model.kernel import (
 )
 from structpop.model.process import Process
 from structpop.model.rates import Rate, StageRates, complement, rate, stage_rates
-from structpop.model.validation import by_stage, distinct, flag, is_list, label, number
+from structpop.model.validation import by_stage, distinct, is_list, label
 from structpop.tables import Array
-
-# A growth factor that overflows is held here, so that risk can carry on.
-LARGEST_FACTOR = 1e50
 
 
 def _names(stages: Any) -> tuple[str, ...] | None:
@@ -285,72 +281,3 @@ class Release(Process):
             if value != 0
         }
         return Supply(binding, amounts)
-
-
-@dataclass(frozen=True)
-class Growth(Process):
-    """Multiplies abundance by a factor; a negative factor is extinction.
-
-    With whole individuals the next count is Poisson around that product.
-
-    Parameters
-    ----------
-    factor
-        N(t + 1) / N(t) without noise.
-    sigma
-        The standard deviation of normal noise ε. It multiplies the factor by exp(ε).
-    additive
-        Add ε to the next count instead.
-    noise
-        The name by which an `Environment` refers to this noise.
-    nonnegative
-        Parameters that no change or scenario may make negative.
-
-    Examples
-    --------
-    >>> from structpop.model import Growth
-    >>> sp.Model(["N"], [Growth("2 / (1 + N)")]).matrix(at=3).tolist()
-    [[0.5]]
-    """
-
-    factor: Rate
-    _: KW_ONLY
-    sigma: Rate = 0.0
-    additive: bool = False
-    noise: str = "noise"
-    nonnegative: Sequence[str] = ()
-
-    kind = "growth"
-    _rate_fields = ("factor", "sigma")
-
-    def __post_init__(self) -> None:
-        self._store(
-            factor=rate(self.factor, "the growth factor"),
-            sigma=rate(self.sigma, "sigma"),
-            additive=flag(self.additive, "additive"),
-            noise=label(self.noise, "noise"),
-            nonnegative=distinct(self.nonnegative, "parameter"),
-        )
-
-    def _renamed(self, names: Mapping[str, str], suffix: str = "") -> Growth:
-        kept = [new for old in self.nonnegative if isinstance(new := names.get(old, old), str)]
-        return replace(
-            super()._renamed(names), noise=self.noise + suffix, nonnegative=[*dict.fromkeys(kept)]
-        )
-
-    def _bind(self, binding: Binding) -> Kernel:
-        for name in binding.fixed.keys() & self.nonnegative:
-            number(binding.fixed[name], f"parameter {name!r}", 0)
-        factor = binding.formula(self.factor, "the growth factor")
-        sigma = binding.quantity(self.sigma, "sigma")
-        silent = binding.is_fixed(sigma.formula) and sigma(binding.fixed) == 0
-        if self.sigma != 0:
-            binding.noises[self.noise] = binding.noises.get(self.noise, False) or not silent
-        if not silent:
-            error = combine("*", sigma.formula, self.noise)
-            if self.additive:
-                factor = combine("+", factor, combine("/", error, binding.formula("N", "noise")))
-            else:
-                factor = combine("*", factor, combine("exp", error))
-        factor = combine("min", combine("max", factor, 0.0), LARGEST_FACTOR)
-        return Flows.of(binding, ((i, i, UNSPLIT, factor) for i in range(len(binding.stages))))

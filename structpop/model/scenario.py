@@ -10,9 +10,10 @@ from typing import Any
 from structpop.errors import ModelError, located, unknown
 from structpop.model import editing
 from structpop.model.environment import Catastrophe
+from structpop.model.growth import Growth
 from structpop.model.parameter import Parameter
 from structpop.model.process import Frozen, Process, process_list
-from structpop.model.regulation import Growth, Release, Removal
+from structpop.model.regulation import Release, Removal
 from structpop.model.validation import distinct, items, label, mapping, number, text, whole
 from structpop.results import FrozenMap
 
@@ -128,6 +129,9 @@ class Scenario(Frozen):
         for kind, key, slope, intercept in self._affine_changes():
             if key in parameters:
                 with located(f"parameter {key!r}"):
+                    uses = model._plan.roles.get(key, ["survival"])
+                    if kind == "reduce_mortality" and all(u.startswith("the birth") for u in uses):
+                        raise ModelError("it is a birth rate, and no survival rate. Use multiply.")
                     parameters[key] = _moved(parameters[key], kind, slope, intercept)
             elif kind == "reduce_mortality" and key in model.all_stages:
                 processes = editing.with_less_mortality(processes, model.all_stages, key, intercept)

@@ -15,7 +15,7 @@ from structpop.errors import ModelError
 from structpop.management import Comparison, compare
 from structpop.model import Model
 from structpop.model.census import has_breeding_season
-from structpop.model.scenario import CHANGES, Scenario
+from structpop.report.wording import limits_and_events, role_of, scenario_words
 from structpop.simulation.outcomes import critical_value
 from structpop.tables import Table, duration, format_value, percent
 
@@ -29,33 +29,6 @@ class Section:
     figures: list[tuple[Any, str, str]] = field(default_factory=list)
     tables: list[Table] = field(default_factory=list)
     points: list[str] = field(default_factory=list)
-
-
-def _changes(option: Scenario) -> str:
-    wording = {
-        "set": "{} set to {:g}",
-        "multiply": "{} × {:g}",
-        "add": "{} {:+g}",
-        "reduce_mortality": "deaths under {} cut by {:.0%}",
-    }
-    parts = [
-        wording[kind].format(key, float(v))
-        for kind in CHANGES
-        for key, v in getattr(option, kind).items()
-    ]
-    parts += [f"a {process.kind} in each step" for process in option.processes]
-    parts += ["variability changed"] * (option.variability != 1) + [
-        f"{name} changed" for name in option.catastrophes or ()
-    ]
-    if not option._is_permanent:
-        parts.append(f"from time {option.start}" + (f" to {option.end}" if option.end else ""))
-    return f"{option.name} ({'; '.join(parts) or 'no change'}). {option.description}".strip()
-
-
-def _role(model: Model, name: str) -> str:
-    """Where a parameter acts."""
-    roles = list(dict.fromkeys(model._plan.roles.get(name, ["nothing"])))
-    return " and ".join(roles[:2]).replace("stage ", "") + ", among others" * (len(roles) > 2)
 
 
 def _options_table(found: Comparison) -> Table:
@@ -73,7 +46,11 @@ def _options_table(found: Comparison) -> Table:
     for title, values, form in (
         ("Chance it is best", found.probability_best, "{:.0%}"),
         ("Cost", found.cost, "{:,.6g}"),
-        ("Points gained per unit cost", 100 * found.gain_per_cost, "{:.3g}"),
+        (
+            "Cost per point gained",
+            0.01 / np.where(found.gain_per_cost > 0, found.gain_per_cost, np.nan),
+            "{:,.2f}",
+        ),
     ):
         if not np.isnan(values).all():
             columns[title] = ["" if np.isnan(values[i]) else form.format(values[i]) for i in order]
@@ -125,7 +102,7 @@ class Findings:
         sentences = [self.overview.summary()] if self.overview else []
         for name in self.overview.elasticity.most_influential()[:2] if self.overview else ():
             if name in sentences[0] and name in self.model.parameters:
-                sentences[0] += f" {name} sets {_role(self.model, name)}."
+                sentences[0] += f" {name} sets {role_of(self.model, name)}."
         if self.interval:
             low, high = (
                 trend(max(rate, 1e-12), self.model.step_years)
@@ -252,7 +229,7 @@ class Findings:
                 text,
                 figures,
                 [_options_table(found)],
-                [_changes(option) for option in self.model.scenarios],
+                [scenario_words(option) for option in self.model.scenarios],
             )
         if self.overview:
             yield Section(
@@ -264,7 +241,7 @@ class Findings:
             Table(
                 t.title,
                 [*t.header, "what it sets"],
-                [*t.columns, [_role(self.model, n) for n in t.columns[0]]],
+                [*t.columns, [role_of(self.model, n) for n in t.columns[0]]],
             )
             for t in self.model._tables()[: bool(self.model.parameters)]
         ]
@@ -288,6 +265,7 @@ class Findings:
             if plan.varies or plan.timed
             else "Rates are the same in every step: there are no good or bad years."
         )
+        yield from limits_and_events(self.model)
         if not plan.uncertain:
             yield "The rates are taken as known exactly."
         if risk:

@@ -12,11 +12,11 @@ import numpy as np
 from structpop.analysis.dominance import Dominance
 from structpop.analysis.structure import structure_of
 from structpop.errors import ModelError, located
+from structpop.model.growth import LARGEST_FACTOR
 from structpop.model.kernel import Scope
 from structpop.model.plan import Plan
 from structpop.model.projection import Projection
 from structpop.model.regimes import RegimeChain
-from structpop.model.regulation import LARGEST_FACTOR
 from structpop.model.validation import whole
 from structpop.simulation.random_matrices import column, environments, held_scope, through_time
 from structpop.simulation.streams import Streams

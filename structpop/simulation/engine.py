@@ -92,6 +92,11 @@ class Run:
         if scenario is None:
             return self
         run = replace(self, scenario=(option := self.model.scenario(scenario)))
+        if option.start > 1000 > self.steps:
+            raise ModelError(
+                f"scenario {option.name!r} starts at {option.start}, which looks like a calendar "
+                "year. Give start and end in steps from 0."
+            )
         if run.acting.stages != self.model.stages:
             raise ModelError(
                 f"scenario {option.name!r} changes the stages in the census. Use a post-breeding "

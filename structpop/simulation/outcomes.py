@@ -49,7 +49,10 @@ class Watch:
         """Check a user's options. Stages left out of a mapping of weights do not count."""
         counted = amounts(1.0 if weights is None else weights, model.stages, "the weight")
         if not counted.any():
-            raise ModelError("every weight is 0, so nobody counts. Give some stage a weight.")
+            raise ModelError(
+                "every weight is 0, so nobody counts. Name the stages that count: those left out "
+                "have weight 0."
+            )
         shares = series(quantiles, "quantiles")
         if not 0 < min(shares) <= max(shares) < 1:
             raise ModelError(f"quantiles are {list(shares)}; each must be above 0 and below 1.")

@@ -12,7 +12,7 @@ import numpy as np
 
 from structpop.analysis.trajectory import step_count
 from structpop.builders.matrix import as_model
-from structpop.errors import ModelError
+from structpop.errors import ModelError, listing
 from structpop.model import Model, Scenario
 from structpop.model.model import Initial
 from structpop.model.validation import positive, series
@@ -147,6 +147,8 @@ def risk_notes(run: Run, watch: Watch) -> list[str]:
     notes = sampling_notes(run.model, run.demographic)
     if watch.weights @ run.start < watch.threshold:
         notes.append("The population starts below the threshold, so its risk is 1.")
+    if ignored := [s for s, w in zip(run.model.stages, watch.weights, strict=True) if not w]:
+        notes.append(f"The total leaves out {listing(ignored)}, whose weight is 0.")
     if watch.threshold == 0:
         notes.append("Nothing is strictly below a threshold of 0. For nobody left, use 1.")
     if not (run.demographic or plan.varies or (plan.uncertain and run.uncertainty)):

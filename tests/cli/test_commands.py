@@ -72,3 +72,10 @@ def test_importing_loads_no_heavy_library():
     heavy = "{'matplotlib', 'pandas', 'scipy', 'networkx'}"
     code = f"import sys, structpop; print(sorted({heavy} & set(sys.modules)))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "[]"
+
+
+def test_a_table_becomes_a_model_file_whose_cells_can_be_set(run):
+    Path("a.csv").write_text(",seed,plant\nseed,0,2\nplant,0.5,0")
+    assert run("new", "m.toml", "--from", "a.csv").status == 0
+    assert "λ = 2.0000" in run("analyse", "m.toml", "--set", "plant -> seed=8").out
+    assert "growing" in run("analyse", "loggerhead", "--scenario", "Turtle excluder devices").out

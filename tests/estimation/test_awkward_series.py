@@ -107,3 +107,11 @@ def test_fits_with_other_removals_are_not_ranked_together():
     fits = [sp.fit(c, error="additive") for c in (plain, plain | {"catch": RAIN})]
     with pytest.raises(sp.DataError, match="different data"):
         sp.rank_fits(fits)
+
+
+def test_an_effect_cannot_turn_a_decline_into_growth():
+    counts = {"t": range(15), "N": FALLING[:15], "rain": RAIN}
+    with pytest.raises(sp.DataError, match=r"r below 0.*formula"):
+        sp.fit(counts, "exponential", effects={"r": "rain"})
+    rising = sp.fit(counts | {"N": RISING}, "ricker", effects={"r": "rain"})
+    assert "keeps r above 0" in " ".join(rising.notes)

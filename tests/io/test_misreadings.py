@@ -36,6 +36,7 @@ def workbook(sheets):
         "Phase,Annual survival,Fecundity rate\nsmall,.5,-\nAdults (> 4 yr),.8,2",
         "Class,Stage duration (yr),Annual survivorship,Fecundity (eggs/yr)\na,1,.5,0\nb,9+,.8,2",
         "Stage,Survival,SE(mx),Fecundity,Growth (cm/yr)\nStage 1: a,.5,.1,0,3\n2: b,.8,.1,2,1",
+        "Age class,Survival,Fecundity\nCalf,.5,0\nAdult,.8,2",
         "Stage,P,G,F\na,0,.5,0\nb,.8,,2",
         "Stage,Px,Gx,Fx\na,0,.5,0\nb,.8,0,2",
         "Survival matrix (U)\n0,0\n.5,.8\nFertility matrix (F)\n0,2\n0,0",
@@ -63,6 +64,7 @@ def test_tables_that_hold_one_matrix(text):
 @pytest.mark.parametrize(
     ("text", "step_years"),
     [
+        ("Age,lx,Daughters per female\n0,1,0\n1,.5,1\n2,.25,2\n\nR0,,1", 1),
         ("Age,0,1,2\nlx,1,.5,.25\nmx,0,1,2", 1),
         ("Age,Annual survival,Fecundity\n<1,.5,0\n1,.5,1\n2,0,2", 1),
         ("Age interval,lx,mx\n0-5,1,0\n5-10,.5,1\n10-15,.25,2\nΣ,,3", 5),
@@ -80,7 +82,10 @@ def test_life_tables_that_replace_themselves(text, step_years):
     ("text", "message"),
     [
         ("Year,Count,Observer\n1,4,1\n2,5,1\n3,6,2\n4,7,2", "read_counts"),
-        ("Age,Survival,Eggs\n0,.5,0\n1,.8,2", "vital rate"),
+        ("Age,Survival,Eggs\n0,.5,0\n1,.8,2", "named like fecundity"),
+        ("age,lx\n0,1\n1,.5\n2,.25", "named like fecundity"),
+        ("age,px,mx\n0,.45,0\n1,.7,0\n2-6,.9,1", "spans several steps"),
+        ("age,px,mx\n0,.45,0\n1,.7,0\n2+,,1", "open-ended"),
         ("Age,a,b\n0,.5,0\n1,.8,2\n2,.8,2\n3,0,2", "square"),
         ("Age,lx (males),lx (females),mx\n0,1,1,0\n1,.4,.5,2", "could each be"),
         ("Age,Survival,Fecundity\n0,1,0\n1,1,0\n2,.8,1\n3,.5,2", "survivorship"),
@@ -136,6 +141,7 @@ def test_too_many_stages_are_refused_before_the_cells_are_read():
 @pytest.mark.parametrize(
     "text",
     [
+        "Year,Breeding pairs,Notes\n2001,60,wet\n2002,80,\n2003,70,",
         "Year,Count (20% sample)\n2001,60\n2002,80\n2003,70",
         "Winter,N,rain\n2001,60,1\n2002,80,2\n2003,70,3\nAvg.,70,2\nStd dev,10,1",
         "Year,N\n2001,60\n2002,80\n2003,70\nTotal 2001-2003,210\n1 Counts made in June",
@@ -199,3 +205,9 @@ def test_an_output_that_cannot_be_written_is_refused_before_any_other_is(out, ru
 
 def test_a_column_of_mixed_identifiers_keeps_every_row():
     assert sp.io.read_table("id,group\nA 2,x\n17,y").id.tolist() == ["A 2", "17"]
+
+
+def test_columns_that_are_not_used_are_named():
+    model = sp.read_matrix("age,px,mx,ex,share breeding\n0,.5,0,2,0\n1,0,2,1,.3")
+    assert model.notes == ("Not used: 'share breeding'.",)
+    assert "'Site' marks parts" in sp.read_counts("Year,Site,N\n1,a,5\n1,b,6\n2,a,7").notes[0]

@@ -168,3 +168,19 @@ def test_the_conclusion_names_a_tie_and_what_breaks_it():
     assert "cannot be told apart from 'calm'" in found.summary()
     found = sp.compare(model, calm, steps=3, threshold=1, replicates=500, rng=1)
     assert "'still' keeps the lowest abundance highest (100 against" in found.summary()
+
+
+def test_slips_in_scenarios_are_named():
+    bird, run = sp.load("sandpiper"), {"steps": 5, "replicates": 50, "rng": 1}
+    for slip, message in [
+        ({"multiply": {"s0": 2}, "start": 2025}, "calendar year"),
+        ({"reduce_mortality": {"b1": 0.2}}, "birth rate"),
+    ]:
+        with pytest.raises(sp.ModelError, match=message):
+            sp.compare(bird, [sp.Scenario("x", **slip)], **run)
+    late = sp.Scenario("late", multiply={"s0": 2}, start=5)
+    notes = " ".join(sp.compare(bird, ["Both", late], weights={"adult": 1}, **run).notes)
+    assert "'late' starts after the last step" in notes
+    assert "leaves out 'yearling', 'two'" in notes
+    with pytest.raises(sp.ModelError, match="quantity='risk'"):
+        sp.management.split_budget(bird, [sp.Scenario("x", release={"two": 5}, cost=1)], budget=1)

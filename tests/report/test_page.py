@@ -94,3 +94,10 @@ def test_a_browser_shows_every_figure_within_the_width(width, tmp_path):
     ]
     shown = subprocess.run(command, capture_output=True, text=True, timeout=120, check=True).stdout
     assert f"{ATTACK}: report|true|8|true" in html.unescape(shown)
+
+
+def test_options_and_events_are_given_with_their_numbers():
+    sp.write_report(sp.load("island_songbird"), "a.html", steps=5, replicates=100, rng=1)
+    page = Path("a.html").read_text(encoding="utf-8")
+    assert "Release adults: 5 (adult) released in each step; from time 0 to 10." in page
+    assert "strikes in 4% of steps, and multiplies abundance by 0.5" in page

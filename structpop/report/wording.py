@@ -1,0 +1,82 @@
+"""The parts of a model, in words for a reader who has not seen its file."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from structpop.model import Catastrophe, Ceiling, Model, Release, Removal, Translocation
+from structpop.model.editing import every_process
+from structpop.model.process import Process
+from structpop.model.scenario import CHANGES, Scenario
+from structpop.tables import format_value, percent
+
+_CHANGES = {
+    "set": "{} set to {:g}",
+    "multiply": "{} × {:g}",
+    "add": "{} {:+g}",
+    "reduce_mortality": "the deaths that {} describes cut by {:.0%}",
+}
+
+
+def _amounts(value: Any, stages: Any = None) -> str:
+    """One amount or one for each stage, with the stages that it is of."""
+    if isinstance(value, Mapping):
+        return ", ".join(_amounts(amount, [stage]) for stage, amount in value.items())
+    text = ", ".join(map(format_value, value if isinstance(value, tuple) else [value]))
+    return f"{text} ({', '.join(stages)})" if stages else text
+
+
+def _process_words(process: Process) -> str:
+    match process:
+        case Release(number=number, into=into):
+            return f"{_amounts(number, into and [into])} released in each step"
+        case Removal(number=None, share=share, stages=stages):
+            return f"a share of {_amounts(share, stages)} removed in each step"
+        case Removal(number=number, stages=stages):
+            return f"{_amounts(number, stages)} removed in each step"
+        case Translocation(number=number, source=source, target=target):
+            return f"{_amounts(number)} moved from {source} to {target} in each step"
+        case Ceiling(limit=limit, stages=stages):
+            return f"a ceiling of {_amounts(limit, stages)}"
+    return f"a further {process.kind} in each step"
+
+
+def _event_words(name: str, event: Catastrophe | float) -> str:
+    if not isinstance(event, Catastrophe):
+        return f"{name} strikes in {percent(event)} of steps"
+    factors = [f"{key} by {factor:g}" for key, factor in event.multiply.items()]
+    factors += [f"abundance by {_amounts(event.abundance)}"] * (event.abundance != 1)
+    effect = f", and multiplies {' and '.join(factors)}" * bool(factors)
+    return _event_words(name, event.probability) + effect
+
+
+def scenario_words(option: Scenario) -> str:
+    """An option's name, all that it changes, and its description."""
+    parts = [
+        _CHANGES[kind].format(key, float(value))
+        for kind in CHANGES
+        for key, value in getattr(option, kind).items()
+    ]
+    parts += map(_process_words, option.processes)
+    if option.variability != 1:
+        parts.append(f"variation between steps × {_amounts(option.variability)}")
+    parts += (_event_words(*pair) for pair in (option.catastrophes or {}).items())
+    if not option._is_permanent:
+        parts.append(f"from time {option.start}" + (f" to {option.end}" if option.end else ""))
+    return f"{option.name}: {'; '.join(parts) or 'no change'}. {option.description}".strip()
+
+
+def limits_and_events(model: Model) -> Iterator[str]:
+    """A sentence for each ceiling, removal, release and catastrophe."""
+    for process in every_process(model.processes):
+        if isinstance(process, Ceiling | Removal | Release | Translocation):
+            yield f"The model has {_process_words(process)}."
+    for event in model.environment.catastrophes:
+        yield f"The event {_event_words(repr(event.name), event)}."
+
+
+def role_of(model: Model, name: str) -> str:
+    """Where a parameter acts."""
+    roles = list(dict.fromkeys(model._plan.roles.get(name, ["nothing"])))
+    return " and ".join(roles[:2]).replace("stage ", "") + ", among others" * (len(roles) > 2)
