@@ -173,10 +173,7 @@ def _growth(run: Run, notes: list[str]) -> tuple[float, float, float]:
     except ModelError as error:
         notes.append(f"Growth rates are nan: {error}")
         return math.nan, math.nan, math.nan
-    notes += (
-        n.replace("; give at= for other abundances", "").replace("this is", "growth rates are")
-        for n in run.acting._projection().density_notes
-    )
+    notes += run.acting._projection().density_notes
     return rate, long_run.rate, long_run.rate * long_run.standard_error
 
 
@@ -277,7 +274,7 @@ def compare(
     if late := [option.name for option in options if option.start >= base.steps]:
         notes.append(f"{listing(late)} starts after the last step, and so never acts.")
     if timed := [option.name for option in options if not option._is_permanent]:
-        notes.append(f"The growth rates of {listing(timed)} are those while it acts.")
+        notes.append(f"The growth rates of {listing(timed)} are those while each acts.")
     with np.errstate(divide="ignore", invalid="ignore"):
         gain = 0.0 - differences[:, 0] / cost
     return Comparison(

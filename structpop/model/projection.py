@@ -98,10 +98,10 @@ class Projection:
         """What the matrix assumes about abundance."""
         notes = []
         if self.plan.density_dependent:
-            where = "for an empty population (low density); give at= for other abundances"
+            where = "for an empty population (low density)"
             if self.at is not None:
                 where = f"at a total abundance of {format_value(self.scope.state.sum())}"
-            notes.append(f"The model is density dependent; this is {where}.")
+            notes.append(f"The model is density dependent; its matrix and λ are {where}.")
         if self.plan.has_quotas:
             notes.append(
                 "Numbers removed or released are not rates, so the matrix leaves them out."

@@ -23,7 +23,8 @@ def _amounts(value: Any, stages: Any = None) -> str:
     """One amount or one for each stage, with the stages that it is of."""
     if isinstance(value, Mapping):
         return ", ".join(_amounts(amount, [stage]) for stage, amount in value.items())
-    text = ", ".join(map(format_value, value if isinstance(value, tuple) else [value]))
+    listed = value if isinstance(value, tuple) else [value]
+    text = ", ".join(repr(one) if isinstance(one, str) else format_value(one) for one in listed)
     return f"{text} ({', '.join(stages)})" if stages else text
 
 
