@@ -32,6 +32,7 @@ from structpop.model.kernel import (
     accumulate,
 )
 from structpop.model.offspring import OffspringLaw
+from structpop.model.products import times_columns
 from structpop.model.validation import ROUNDING
 from structpop.tables import Array
 
@@ -207,7 +208,7 @@ class Flows(Kernel):
         return self._grouped(self._is_poisson, self.target)
 
     def mean(self, state: Array, scope: Scope) -> Array:
-        result = np.asarray(self._fixed_matrix @ state)
+        result = times_columns(self._fixed_matrix, state)
         for i, value in self._changing_rates(scope, state).items():
             result[self.target[i]] += value * state[self.source[i]]
         return result

@@ -14,6 +14,7 @@ from structpop.model.flows import Flows
 from structpop.model.kernel import Binding, Chain, Draws, Gradient, Kernel, Parts, Scope, add_parts
 from structpop.model.life_cycle import square_grid
 from structpop.model.process import Process, process_list
+from structpop.model.products import times_columns
 from structpop.model.validation import amounts, distinct, items, label, mapping, number
 from structpop.results import FrozenMap
 from structpop.tables import Array
@@ -163,7 +164,7 @@ def _chosen_products(stack: Array, chosen: Array, state: Array) -> Array:
     size, result = len(state), np.empty(state.shape)
     for start in range(0, len(chosen), _CACHED_COLUMNS):
         some = slice(start, start + _CACHED_COLUMNS)
-        every = stack.reshape(-1, size) @ state[:, some]
+        every = times_columns(stack.reshape(-1, size), state[:, some])
         count = every.shape[1]
         cells = np.arange(count) + chosen[some] * (size * count)
         for row in range(size):

@@ -108,7 +108,8 @@ def block_outcomes(run: Run, watch: Watch, block: int, every_time: bool = True) 
     found = np.zeros((3, times if every_time else 1, len(shares)))
     paths = np.empty((min(count, _PATHS) if every_time else 0, times))
     for time, (state, _) in enumerate(run.censuses(block)):
-        total = watch.weights @ state
+        # Not a BLAS product, whose rounding depends on how many threads it has.
+        total = np.einsum("i,ij->j", watch.weights, state)
         np.minimum(lowest, total, out=lowest)
         extinct[time] = np.count_nonzero(lowest < watch.threshold)
         paths[:, time] = total[: len(paths)]
@@ -121,7 +122,7 @@ def block_outcomes(run: Run, watch: Watch, block: int, every_time: bool = True) 
         count,
         extinct,
         int(np.count_nonzero(total < watch.threshold)),
-        np.array([share.sum(), share @ share]),
+        np.array([share.sum(), (share**2).sum()]),
         found[0] * count,
         (found[2] - found[1]) / 2 * count**1.5,
     )

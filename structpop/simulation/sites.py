@@ -64,7 +64,7 @@ def _events(run: Run, weights: Array, threshold: float, block: int) -> Array:
     """By row of weights: those that have fallen by each time, and then those below at the end."""
     counts, fallen = [], np.zeros((len(weights), 1), dtype=bool)
     for state, _ in run.censuses(block):
-        below = weights @ state < threshold
+        below = np.einsum("ki,ij->kj", weights, state) < threshold
         counts.append((fallen := fallen | below).sum(1))
     return np.column_stack([*counts, below.sum(1)])
 

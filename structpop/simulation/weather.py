@@ -11,6 +11,7 @@ from structpop.model.correlation import square_root
 from structpop.model.distributions import DISTRIBUTIONS, normal_probability
 from structpop.model.formula import lagged
 from structpop.model.plan import Plan
+from structpop.model.products import times_columns
 from structpop.model.regimes import RegimeChain
 from structpop.simulation.spectral import reorder, spectral_scores
 from structpop.simulation.streams import Streams
@@ -97,7 +98,11 @@ class Weather:
         if names := variation.correlated:
             mixing = variation.mixing if step >= 0 else variation.start_mixing
             fresh.update(
-                zip(names, mixing @ np.array([fresh[name] for name in names]), strict=True)
+                zip(
+                    names,
+                    times_columns(mixing, np.array([fresh[name] for name in names])),
+                    strict=True,
+                )
             )
         for name, memory in variation.autocorrelation.items():
             if step >= 0 and name in fresh:

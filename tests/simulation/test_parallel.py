@@ -7,6 +7,7 @@ import sys
 from concurrent.futures import Future, ProcessPoolExecutor
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import structpop as sp
@@ -59,8 +60,13 @@ def elsewhere(request):
         lambda **where: sp.management.sweep(
             sp.load("ringlet"), {"sigma": [0.5, 1, 2]}, quantity="risk", **RUN, **where
         ).to_dict(),
+        lambda **where: sp.extinction_risk(
+            sp.from_matrices(np.random.default_rng(1).random((3, 23, 23)) / 11, initial=40),
+            **RUN,
+            **where,
+        ).to_dict(),
     ],
-    ids=["simulate", "risk", "compare", "sweep"],
+    ids=["simulate", "risk", "compare", "sweep", "many stages"],
 )
 def test_one_seed_gives_one_result_everywhere(job, elsewhere):
     assert job(**elsewhere) == job(workers=1)
