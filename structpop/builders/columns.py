@@ -35,6 +35,11 @@ def names_a_spread(name: object) -> bool:
     return not words_of(name).isdisjoint(_SPREADS)
 
 
+def names_remarks(name: str) -> bool:
+    """Whether a heading is that of free text beside the data."""
+    return bool(re.search(r"(?i)note|remark|comment", name))
+
+
 def unit_in_years(name: object) -> float:
     """The length of the unit of time that a name mentions; a year if it mentions none."""
     words = words_of(name)

@@ -72,7 +72,8 @@ def life_table_columns(names: list[str]) -> dict[str, str]:
 
 def age_column(names: list[str]) -> str | None:
     """The column of ages, if there is one."""
-    free = [name for name in names if name not in life_table_columns(names).values()]
+    rates = life_table_columns(names).values()
+    free = [name for name in names if name not in rates]
     units = matching_columns(free, ("x", "day", "days", "week", "weeks", "month", "months"))
     named = matching_columns(free, ("age", "agex")) or worded_columns(
         free, ("age", "ages", "ageclass")

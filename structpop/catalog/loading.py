@@ -77,7 +77,7 @@ def load(source: Any, **options: Any) -> Model:
     >>> sp.load("sandpiper").stages
     ('yearling', 'two', 'adult')
     """
-    if hasattr(source, "columns") or (is_pasted(source) and str(source) not in names()):
+    if hasattr(source, "columns") or is_pasted(source):
         return read_matrix(source, **options)
     path = model_path(source)
     if path.suffix.lower() in (".rda", ".rdata", ".rds"):

@@ -15,9 +15,9 @@ from structpop.estimation.steps import time_list
 from structpop.tables import Array
 
 
-def chosen_optimum(likelihood: Likelihood, notes: list[str]) -> Optimum:
+def chosen_optimum(likelihood: Likelihood, found: list[Optimum], notes: list[str]) -> Optimum:
     """The best optimum; but an effect that becomes a switch only if there is no other."""
-    equation, found = likelihood.equation, search(likelihood)
+    equation = likelihood.equation
     tame = [one for one in found if not runaways(equation, one.z).any()]
     if tame and tame[0] is not found[0]:
         gain = likelihood.log_likelihood(found[0].deviance) - likelihood.log_likelihood(

@@ -13,6 +13,7 @@ import numpy as np
 from structpop.builders.columns import (
     find_column,
     matching_columns,
+    names_remarks,
     simplified,
     table_columns,
     unit_in_years,
@@ -66,10 +67,6 @@ def _find(
     return next((name for name in found if name is not None), None)
 
 
-def _is_remarks(name: str) -> bool:
-    return bool(re.search(r"(?i)note|remark|comment", name))
-
-
 def looks_like_counts(names: Sequence[str], *chosen: Any) -> int:
     """How many of the time and the count a header names."""
     usual = [[word for tier in tiers for word in tier] for tiers in (_TIME, _COUNT)]
@@ -109,7 +106,7 @@ class Roles:
         )
         taken = _find([n for n in names if n not in counts], _REMOVALS, "removals", removals)
         rest = [
-            name for name in names if name not in (time, error, taken) and not _is_remarks(name)
+            name for name in names if name not in (time, error, taken) and not names_remarks(name)
         ]
         if not counts and (usual := _find(rest, _COUNT, "count", None)):
             counts = [usual]
@@ -219,7 +216,7 @@ def assemble(
     order = np.argsort(time[source], kind="stable")
     source, notes = source[order], [*notes, *roles.notes]
     if len(set(time.tolist())) < len(time):
-        parts = [name for name in roles.others if name not in values and not _is_remarks(name)]
+        parts = [name for name in roles.others if name not in values]
         advice = f" If {listing(parts)} marks parts of it, such as stages or sites, sum them first."
         notes.append(
             "Some times have several rows, taken as repeated counts of one population."

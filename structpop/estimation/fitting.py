@@ -75,6 +75,7 @@ class Fit(Result):
     level: float
     _likelihood: Likelihood
     _best: Optimum
+    _optima: tuple[Optimum, ...]
     _covariance: Array  # of the search's coordinates
 
     _derived = ("intervals",)
@@ -142,7 +143,7 @@ class Fit(Result):
         )
         if runaways(equation, best.z).any():
             # Beyond a parameter's bound another range of values can fit as well.
-            for other in search(likelihood):
+            for other in self._optima:
                 if other.deviance <= allowed:
                     point = equation.linear(other.z)
                     ends[0, point < ends[0]], ends[1, point > ends[1]] = -np.inf, np.inf
@@ -211,7 +212,8 @@ def fit(
     equation = likelihood.equation
     notes = list(likelihood.notes)
     level = confidence(level)
-    best = chosen_optimum(likelihood, notes)
+    optima = search(likelihood)
+    best = chosen_optimum(likelihood, optima, notes)
     notes += sign_notes(likelihood, best, law, exclude)
     count = len(likelihood.response)
     size = len(best.z)
@@ -274,5 +276,6 @@ def fit(
         notes=tuple(notes),
         _likelihood=likelihood,
         _best=best,
+        _optima=tuple(optima),
         _covariance=root @ root.T,
     )

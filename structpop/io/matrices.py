@@ -147,9 +147,10 @@ def _sheet_models(
                 raise
             errors[f"sheet {sheet.name!r}: {error}"] = _numbers_in(sheet)
     # A faulty sheet of as many numbers as those that were read was meant to be read too.
-    least = min((_numbers_in(sheet) for sheet in sheets if sheet.name in found), default=0)
-    for fault in sorted(errors, key=lambda fault: -errors[fault]):
-        if len(found) != 1 or errors[fault] >= 0.7 * least:
+    if errors:
+        fault = max(errors, key=lambda fault: errors[fault])
+        read = [sheet for sheet in sheets if sheet.name in found]
+        if len(read) != 1 or errors[fault] >= 0.7 * _numbers_in(read[0]):
             raise DataError(f"{fault} Or choose a sheet with the option sheet.")
     if len(found) > 1 and not every:
         raise DataError(

@@ -6,6 +6,7 @@ import re
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
+from structpop.builders.columns import names_remarks
 from structpop.errors import DataError, listing
 from structpop.io.numbers import Percentage, in_percent, is_missing, is_number, parse_numbers
 from structpop.io.sheets import Row, Sheet
@@ -149,7 +150,7 @@ class Records:
         found = set[int]()
         for j in {column + 1 for column in columns} - {*columns, self.width}:
             numbers = [row for row in self.rows if is_number(row.at(j))]
-            wordy = re.search(r"(?i)note|remark|comment", self.names[j])
+            wordy = names_remarks(self.names[j])
             if (wordy or any(is_text(row.at(j)) for row in self.rows)) and all(
                 re.fullmatch(r"\d{1,3},\d{3}", f"{r.at(j - 1)},{r.at(j)}") for r in numbers
             ):
