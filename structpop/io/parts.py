@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from dataclasses import replace
+from string import ascii_lowercase
 from typing import Any
 
 import numpy as np
@@ -21,17 +22,27 @@ _SYMBOLS = {
     "clonal": ("c", "matc", "clonalmatrix"),
 }
 _WORDS = {
-    "clonal": {"clonal", "clonality"},
-    "fecundity": {"fecundity", "fertility", "reproduction", "birth", "births"},
+    "clonal": {"clonal", "clonality", "clone", "clones", "cloning"},
+    "fecundity": {
+        "fecundity",
+        "fecundities",
+        "fec",
+        "fertility",
+        "fertilities",
+        "fert",
+        "reproduction",
+        "birth",
+        "births",
+    },
     "survival": {"survival", "transition", "transitions", "growth", "stasis", "shrinkage"},
 }
 
 
 def part_named(name: str) -> str | None:
     """The part of a matrix that a title, a sheet's name or an edge's kind stands for."""
-    forms = {
-        simplified(form) for form in (re.sub(r"\(.*\)", "", name), *re.findall(r"\(.*\)", name))
-    }
+    title = simplified(re.sub(r"\(.*\)", "", name))
+    # A title's own initial, as in "Control (C)", abbreviates it and is not a part's symbol.
+    forms = {simplified(form) for form in re.findall(r"\(.*\)", name)} - {title[:1]} | {title}
     found = [part for part, symbols in _SYMBOLS.items() if forms & set(symbols)]
     found = found or [part for part, words in _WORDS.items() if words & words_of(name)]
     return found[0] if len(found) == 1 or "clonal" in found else None
@@ -48,6 +59,8 @@ def derived(titles: list[str]) -> set[str]:
 
 def is_split(titles: list[str]) -> bool:
     """Whether some titles name the parts of a matrix, as opposed to several matrices."""
+    if sorted(map(simplified, titles)) == list(ascii_lowercase[: len(titles)]):
+        return False  # lettered A, B, C and so on
     parts = {part_named(title) for title in titles} - {None}
     return len(parts) > 1 and bool(parts & {"fecundity", "clonal"})
 

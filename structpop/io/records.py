@@ -15,7 +15,7 @@ _TOTAL = r"(grand |row |column )?(totals?|sums?|mean|average|avg|median|Σ|∑)"
 _SUMMARY = re.compile(rf"{_TOTAL}\W*", re.I)
 # These can also be real names, as of a seed stage or a south-eastern plot.
 _STATISTIC = re.compile(
-    rf"({_TOTAL}|r0|λ|lambda|sd|se|cv|min|max|st(an)?d(ard)?\W*(dev|err)?\w*)(\W.*)?", re.I
+    rf"({_TOTAL}|r0|λ|lambda|sd|se|cv|min|max|std|st(d|and|andard)?[\W_]*(dev|err)\w*)(\W.*)?", re.I
 )
 _NOTE = re.compile(r"[#*]|\w+( \w+)? ?:")
 _SEARCHED_ROWS = 60

@@ -211,3 +211,28 @@ def test_columns_that_are_not_used_are_named():
     model = sp.read_matrix("age,px,mx,ex,share breeding\n0,.5,0,2,0\n1,0,2,1,.3")
     assert model.notes == ("Not used: 'share breeding'.",)
     assert "'Site' marks parts" in sp.read_counts("Year,Site,N\n1,a,5\n1,b,6\n2,a,7").notes[0]
+
+
+@pytest.mark.parametrize(
+    "titles", [("A", "B", "C"), ("Treatment (T)", "Control (C)"), ("Unburnt (U)", "Fire (F)")]
+)
+def test_letters_in_titles_do_not_make_whole_matrices_parts(titles):
+    text = "\n".join(f"{title}\n0,.9\n.5,0" for title in titles)
+    book = workbook(dict.fromkeys(titles, ([0, 0.9], [0.5, 0])))
+    assert sp.read_matrix(text).matrix() == approx(np.array([[0, 0.9], [0.5, 0]]))
+    with pytest.raises(sp.DataError, match="each hold a model"):
+        sp.read_matrix(book)
+
+
+@pytest.mark.parametrize(
+    "titles", [("Alive (U)", "Sexual (F)"), ("Transitions (T)", "Fec (F)"), ("U", "Clones (C)")]
+)
+def test_symbols_in_brackets_name_parts(titles):
+    model = sp.read_matrix("{}\n0,0\n.5,.8\n{}\n0,2\n0,0".format(*titles))
+    assert model.matrix() == approx(np.array(A))
+
+
+@pytest.mark.parametrize("statistic", ["Std", "StDev", "Std. error", "Standard deviation"])
+def test_plots_named_like_a_statistic_are_data(statistic):
+    table = sp.io.read_table(f"plot,n\nNorth,3\nStand A,4\nStandard,5\nTotal,12\n{statistic},1")
+    assert table.to_dict("list") == {"plot": ["North", "Stand A", "Standard"], "n": [3, 4, 5]}
